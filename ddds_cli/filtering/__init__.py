@@ -1,0 +1,1 @@
+"""The particle filter and the Model contract. Knows no model, file or terminal."""

@@ -1,0 +1,1 @@
+"""The queue with balking of Huang, Xie, Cho and Verbraeck (2022)."""

@@ -1,0 +1,206 @@
+"""The queue as a Model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from math import log, pi
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from ddds_cli.arrays import Floats
+from ddds_cli.filtering.model import Evidence, Model
+from ddds_cli.filtering.observation import Observation
+from ddds_cli.filtering.outputs import Outcome, Score
+from ddds_cli.filtering.priors import Prior, Uniform
+from ddds_cli.filtering.schedule import Schedule, multiples
+from ddds_cli.filtering.settings import SettingError, setting
+from ddds_cli.models.queue.kernel import advance_queues, disturb_length, disturb_rate
+from ddds_cli.models.queue.sensors import whole_number_noise
+from ddds_cli.models.queue.truth import (
+    QueueTruth,
+    RatePath,
+    poisson_times,
+    reflected_walk,
+    simulate_queue,
+)
+
+QueueCloud = dict[str, NDArray[Any]]
+
+RATES = ("arrival_rate", "service_rate")
+DRIFT_STEP = 0.1
+MAX_EVENTS = 50_000_000
+MAX_CHANGES = 1_000_000
+
+
+class Queue(Model[QueueCloud]):
+    """An M/M/c/K queue whose hidden rates change, seen through noisy counts (Huang et al. 2022)."""
+
+    variables = {"arrival_rate": "jobs/s", "service_rate": "jobs/s", "queue_length": "jobs"}
+    sensors = {"arrivals": "jobs", "departures": "jobs"}
+    scores = {
+        "rate_rmse": Score("RMSE of the two rates", "lower", "jobs/s"),
+        "rate_coverage": Score("Coverage of the two rates", "neither"),
+    }
+
+    capacity: int = setting(
+        100, "most jobs in the system, those in service included", unit="jobs", least=1, most=10**9
+    )
+    servers: int = setting(1, "number of servers", least=1, most=10_000)
+    max_rate: float = setting(
+        20.0, "rates are drawn from U(0, max_rate)", unit="jobs/s", above=0, most=10**6
+    )
+
+    queue_length: int = setting(50, "true length at time 0", unit="jobs", side="truth", least=0)
+    arrival_rate: float = setting(
+        4.0, "true arrival rate at time 0", unit="jobs/s", side="truth", least=0
+    )
+    service_rate: float = setting(
+        4.0, "true rate of each server at time 0", unit="jobs/s", side="truth", least=0
+    )
+    scenario: Literal["jumps", "periodic", "random", "drift", "constant"] = setting(
+        "jumps", "how the true rates change", side="truth"
+    )
+    change_times: tuple[float, ...] = setting(
+        (15.0, 30.0), "jumps: when both rates are redrawn", unit="s", side="truth", above=0
+    )
+    change_every: float = setting(
+        15.0, "periodic, random: the (mean) time between redraws", unit="s", side="truth", above=0
+    )
+    drift: float = setting(
+        1.0, "drift: a rate's standard deviation after 1 s", unit="jobs/s", side="truth", least=0
+    )
+
+    noise_exponent: float = setting(
+        1.0, "sensor deviation = noise × dt ^ noise_exponent", data_only=True, least=0, most=4
+    )
+    system_noise: float = setting(
+        0.1, "noise added to each particle, per unit of its value", side="assumed", least=0, most=10
+    )
+    system_noise_scales: Literal["variance", "deviation"] = setting(
+        "variance", "what system_noise × value gives", side="assumed"
+    )
+    system_noise_on_length: bool = setting(
+        True, "whether the length gets system noise too", side="assumed"
+    )
+
+    def initial(self, count: int, rng: Generator) -> QueueCloud:
+        cloud: QueueCloud = {name: rng.uniform(0, self.max_rate, count) for name in RATES}
+        cloud["queue_length"] = rng.integers(0, self.capacity, count, np.int32, endpoint=True)
+        return cloud | {name: np.zeros(count, np.int32) for name in self.sensors}
+
+    def advance(self, cloud: QueueCloud, start: float, end: float, rng: Generator) -> QueueCloud:
+        arrival_rate, service_rate = cloud["arrival_rate"], cloud["service_rate"]
+        seeds = rng.bit_generator.random_raw(4).view(np.int64).tolist()
+        length, arrivals, departures = advance_queues(
+            arrival_rate,
+            service_rate,
+            cloud["queue_length"],
+            float(end - start),
+            self.capacity,
+            self.servers,
+            seeds[0],
+        )
+        if level := self.system_noise:
+            scales_variance = self.system_noise_scales == "variance"
+            disturb_rate(arrival_rate, level, scales_variance, self._rate_ceiling, seeds[1])
+            disturb_rate(service_rate, level, scales_variance, self._rate_ceiling, seeds[2])
+            if self.system_noise_on_length:
+                disturb_length(length, level, scales_variance, self.capacity, seeds[3])
+        return cloud | {"queue_length": length, "arrivals": arrivals, "departures": departures}
+
+    @property
+    def _rate_ceiling(self) -> float:
+        """Far above any plausible rate; it keeps a runaway cloud from taking for ever."""
+        return 1000 * self.max_rate
+
+    def log_likelihood(
+        self, cloud: QueueCloud, observation: Observation, perceived_noise: float | Floats
+    ) -> Floats:
+        deviation = self.sensor_deviation(perceived_noise, observation.span)
+        squares = np.zeros(len(cloud["queue_length"]))
+        for sensor, count in observation.values.items():
+            squares += np.square(cloud[sensor] - float(count))
+        squares *= -0.5 / deviation**2
+        squares -= len(observation.values) * (np.log(deviation) + log(2 * pi) / 2)
+        return squares
+
+    def sensor_deviation(self, noise: float | Floats, span: float) -> float | Floats:
+        return noise * float(span**self.noise_exponent)
+
+    def priors(self) -> Mapping[str, Prior]:
+        return dict.fromkeys(RATES, Uniform(0, self.max_rate))
+
+    def adapted(self) -> Self:
+        return replace(self, system_noise=0.0)
+
+    def simulate(self, schedule: Schedule, rng: Generator) -> QueueTruth:
+        # Separate streams, so that a longer horizon only extends the path.
+        for_times, for_rates = rng.spawn(2)
+        rate_path = self._rate_path(schedule.horizon, for_times, for_rates)
+        length = min(self.queue_length, self.capacity)
+        return simulate_queue(rate_path, length, self.capacity, self.servers, schedule.horizon, rng)
+
+    def _rate_path(self, horizon: float, for_times: Generator, for_rates: Generator) -> RatePath:
+        start = np.array([self.arrival_rate, self.service_rate])
+        changes = self._change_times(horizon, for_times)
+        shape = (len(changes), len(RATES))
+        if self.scenario == "drift":
+            increments = for_rates.normal(0, self.drift * DRIFT_STEP**0.5, shape)
+            later = reflected_walk(start, increments, self.max_rate)
+        else:
+            later = for_rates.uniform(0, self.max_rate, shape)
+        return RatePath(changes, np.vstack([start, later]))
+
+    def _change_times(self, horizon: float, rng: Generator) -> Floats:
+        match self.scenario:
+            case "jumps":
+                return np.sort(np.array(self.change_times, float))
+            case "periodic":
+                return multiples(self.change_every, horizon)[1:]
+            case "random":
+                return poisson_times(self.change_every, horizon, rng)
+            case "drift":
+                return multiples(DRIFT_STEP, horizon)[1:]
+            case "constant":
+                return np.empty(0)
+
+    def observe(
+        self, truth: QueueTruth, schedule: Schedule, noise: float, rng: Generator
+    ) -> list[Observation]:
+        totals, edges = truth.totals_at(schedule.edges), schedule.edges.tolist()
+        counts = np.diff([totals[sensor] for sensor in self.sensors]).T
+        deviation = float(self.sensor_deviation(noise, schedule.dt))
+        noisy = (counts + whole_number_noise(deviation, counts.shape, rng)).astype(float)
+        return [
+            Observation(start, end, {"arrivals": arrivals, "departures": departures})
+            for start, end, (arrivals, departures) in zip(
+                edges[:-1], edges[1:], noisy.tolist(), strict=True
+            )
+        ]
+
+    def score(self, evidence: Evidence) -> Outcome:
+        return Outcome(
+            {
+                f"rate_{kind}": sum(evidence.scores[f"{kind}_{rate}"] for rate in RATES) / 2
+                for kind in ("rmse", "coverage")
+            }
+        )
+
+    def check_schedule(self, schedule: Schedule) -> None:
+        rates = {name: getattr(self, name) for name in ("max_rate", *RATES)}
+        fastest = max(rates, key=rates.__getitem__)
+        if (1 + self.servers) * rates[fastest] * schedule.horizon > MAX_EVENTS:
+            raise SettingError(
+                fastest if rates[fastest] > Queue.max_rate else "horizon",
+                f"With these rates and this horizon a path may have over {MAX_EVENTS:,} events.",
+                f"Lower `{fastest}`, `servers` or `horizon`.",
+            )
+        gaps = {"periodic": self.change_every, "random": self.change_every, "drift": DRIFT_STEP}
+        if schedule.horizon > MAX_CHANGES * gaps.get(self.scenario, np.inf):
+            raise SettingError(
+                "horizon" if self.scenario == "drift" else "change_every",
+                f"The true rates would change over {MAX_CHANGES:,} times.",
+                "Shorten `horizon`, or raise `change_every`.",
+            )

@@ -1,0 +1,89 @@
+"""The real queue: rates that change over time, and one exact path in continuous time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from ddds_cli.arrays import Floats
+from ddds_cli.filtering.model import Columns
+from ddds_cli.jit import kernel
+
+
+@dataclass(frozen=True)
+class RatePath:
+    """Row k of `rates` (arrival, service) holds on (changes[k - 1], changes[k]]."""
+
+    changes: Floats
+    rates: Floats
+
+    def at(self, times: Floats) -> Floats:
+        return self.rates[np.searchsorted(self.changes, times, side="left")]
+
+
+@dataclass(frozen=True)
+class QueueTruth:
+    rate_path: RatePath
+    start_length: int
+    arrival_times: Floats  # admitted jobs only
+    departure_times: Floats
+
+    def totals_at(self, times: Floats) -> Columns:
+        """Arrivals and departures since time 0."""
+        return {
+            "arrivals": np.searchsorted(self.arrival_times, times, side="right"),
+            "departures": np.searchsorted(self.departure_times, times, side="right"),
+        }
+
+    def values_at(self, times: Floats) -> Columns:
+        rates, totals = self.rate_path.at(times), self.totals_at(times)
+        return {
+            "arrival_rate": rates[:, 0],
+            "service_rate": rates[:, 1],
+            "queue_length": self.start_length + totals["arrivals"] - totals["departures"],
+        }
+
+
+def poisson_times(mean_gap: float, horizon: float, rng: Generator) -> Floats:
+    times = [rng.exponential(mean_gap)]
+    while times[-1] < horizon:
+        times.append(times[-1] + rng.exponential(mean_gap))
+    return np.array(times[:-1])
+
+
+def reflected_walk(start: Floats, increments: Floats, ceiling: float) -> Floats:
+    """A random walk that is folded back into [0, ceiling]."""
+    free = start + np.cumsum(increments, axis=0)
+    return ceiling - np.abs(free % (2 * ceiling) - ceiling)
+
+
+def simulate_queue(
+    rate_path: RatePath, length: int, capacity: int, servers: int, horizon: float, rng: Generator
+) -> QueueTruth:
+    ends = np.append(np.minimum(rate_path.changes, horizon), horizon)
+    arrivals, departures = _event_times(ends, rate_path.rates, length, capacity, servers, rng)
+    return QueueTruth(rate_path, length, arrivals, departures)
+
+
+@kernel
+def _event_times(
+    ends: Floats, rates: Floats, length: int, capacity: int, servers: int, rng: Generator
+) -> tuple[Floats, Floats]:
+    """Event by event. Waiting times have no memory, so the clock may restart at each change."""
+    arrivals, departures = [], []
+    time = 0.0
+    for piece in range(len(ends)):
+        while True:
+            arrival_rate = rates[piece, 0] if length < capacity else 0.0
+            total_rate = arrival_rate + min(length, servers) * rates[piece, 1]
+            time += rng.standard_exponential() / total_rate if total_rate > 0 else np.inf
+            if time > ends[piece]:
+                time = ends[piece]
+                break
+            if rng.random() * total_rate < arrival_rate:
+                arrivals.append(time)
+                length += 1
+            else:
+                departures.append(time)
+                length -= 1
+    return np.array(arrivals), np.array(departures)
