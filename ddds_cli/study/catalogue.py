@@ -1,0 +1,96 @@
+"""Every setting that a study of a given model can name."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Any, Literal
+
+from ddds_cli.errors import InputError
+from ddds_cli.filtering.filter_settings import FilterSettings
+from ddds_cli.filtering.model import Model
+from ddds_cli.filtering.schedule import Schedule
+from ddds_cli.filtering.settings import (
+    Setting,
+    SettingError,
+    Settings,
+    Side,
+    declared_settings,
+    setting,
+)
+
+MAX_STEPS = 100_000
+SAME_AS_NOISE = "same"
+SIDES: tuple[Side, ...] = ("truth", "assumed")
+
+
+class TwinSettings(Settings):
+    """The settings of a twin experiment, which every model shares."""
+
+    dt: float = setting(1.0, "time between assimilations", above=0)
+    noise: float = setting(
+        1.0, "actual sensor noise", side="truth", data_only=True, least=0, most=10**6
+    )
+    horizon: float = setting(50.0, "length of a run", above=0)
+    grid_step: float = setting(0.5, "spacing of the grid on which all `dt` are compared", above=0)
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.horizon, self.dt, min(self.grid_step, self.horizon))
+
+    def check_settings(self) -> None:
+        if self.dt > self.horizon:
+            raise SettingError(
+                "dt",
+                f"`dt` ({self.dt:g}) is longer than `horizon` ({self.horizon:g}).",
+                "Shorten `dt`, or lengthen `horizon`.",
+            )
+        for name, step in (("dt", self.dt), ("grid_step", self.grid_step)):
+            if self.horizon / step > MAX_STEPS:
+                raise SettingError(
+                    name,
+                    f"`horizon` ({self.horizon:g}) over `{name}` ({step:g}) gives more than "
+                    f"{MAX_STEPS:,} steps.",
+                    f"Lengthen `{name}`, or shorten `horizon`.",
+                )
+
+
+@cache
+def settings_of(model: type[Model[Any]]) -> Mapping[str, Setting]:
+    """The common settings, with this model's defaults, and then the model's own."""
+    common = {
+        name: replace(declared, unit=model.time_unit) if name != "noise" else declared
+        for name, declared in declared_settings(TwinSettings).items()
+    } | {
+        name: replace(declared, side="assumed", data_only=True)
+        for name, declared in declared_settings(FilterSettings).items()
+    }
+    perceived = common["perceived_noise"]
+    common["perceived_noise"] = replace(
+        perceived, annotation=perceived.annotation | Literal["same"]
+    )
+    own = declared_settings(model)
+    if taken := sorted(own.keys() & common.keys()):
+        raise InputError(
+            f"The model declares `{taken[0]}`, which is a setting of every model.",
+            "Rename it, or give its default in the model's `defaults`.",
+        )
+    if unknown := sorted(model.defaults.keys() - common.keys()):
+        raise InputError(
+            f"The model's `defaults` names `{unknown[0]}`, which is no common setting.",
+            f"Choose from: {', '.join(common)}.",
+        )
+    for name, default in model.defaults.items():
+        common[name] = replace(common[name], default=common[name].validate(default))
+    return common | dict(own)
+
+
+@cache
+def keys_of(model: type[Model[Any]]) -> Mapping[str, Setting]:
+    """`settings_of`, and `truth.NAME` and `assumed.NAME` for each setting that both sides use."""
+    one_sided = {
+        f"{side}.{name}": replace(declared, name=f"{side}.{name}", side=side)
+        for name, declared in declared_settings(model).items()
+        if declared.side == "both"
+        for side in SIDES
+    }
+    return {**settings_of(model), **one_sided}

@@ -1,0 +1,196 @@
+"""Reading a study file, with the changes that `--set` asks for."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+from ddds_cli.errors import InputError, Place
+from ddds_cli.filtering.settings import Setting, SettingError, declared_settings
+from ddds_cli.models.registry import ModelSource, find_model
+from ddds_cli.study.catalogue import SAME_AS_NOISE, SIDES, keys_of, settings_of
+from ddds_cli.study.keys import Entry, by_name, fold, given_twice, match_key, unknown_key
+from ddds_cli.study.study import MAX_CELLS, MAX_RUNS, Study, StudyOptions
+from ddds_cli.study.values import is_one_value, read_levels, read_value
+from ddds_cli.study.yaml_tree import Node, Pairs, Text, parse_tree, read_tree
+
+SECTIONS = ("set", "sweep")
+SINGLE_KEYS = ("name", "model", *declared_settings(StudyOptions))
+TOP_KEYS = (*SINGLE_KEYS, *SECTIONS)
+MAX_NAME_BYTES = 200
+
+
+def load_study(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Study:
+    """Read and validate a study. Each override is `KEY=VALUE`, as given to `--set`."""
+    path = Path(path)
+    root = read_tree(path)
+    if not isinstance(root, Pairs):
+        raise InputError(
+            "The file is empty." if root is None else "This is not a list of `key: value` lines.",
+            "A study needs at least `model: queue`; `ddds init` writes one to start from.",
+            root.place if root else Place(str(path), 1),
+        )
+    changes = [_parse_override(text) for text in overrides]
+    top, misplaced = _top_entries(root, changes)
+    source = _model_source(top, misplaced, root.place, path.parent)
+    known = keys_of(source.load())
+    if misplaced:
+        raise _misplaced(misplaced[0], known)
+
+    fixed, swept = (_section(top.get(section), known) for section in SECTIONS)
+    for name in fixed.keys() & swept.keys():
+        raise given_twice(name, fixed[name].key, swept[name].key)
+    for change in changes:
+        if not match_key(change.key.text, SINGLE_KEYS):
+            _apply(change, fixed, swept, known)
+
+    defaults = {n: s.default for n, s in settings_of(source.load()).items() if n not in swept}
+    options = {
+        name: read_value(top[name].value, declared)
+        for name, declared in declared_settings(StudyOptions).items()
+        if name in top
+    }
+    study = Study(
+        name=_name(top.get("name"), path),
+        source=source,
+        options=StudyOptions(**options),
+        fixed=defaults | {name: read_value(e.value, known[name]) for name, e in fixed.items()},
+        swept={name: read_levels(entry.value, known[name]) for name, entry in swept.items()},
+    )
+    places = {name: entry.key.place for name, entry in (top | fixed | swept).items()}
+    _check_grid(study, places, root.place)
+    return study
+
+
+def _parse_override(text: str) -> Entry:
+    place = Place(f"--set {text}")
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError("This is not KEY=VALUE.", "Write it as in --set particles=500.", place)
+    key = re.sub(r"^(set|sweep)\.", "", key.strip())
+    node = parse_tree(value, place.source, numbered=False)
+    return Entry(Text(place, key), node or Text(place, ""))
+
+
+def _top_entries(root: Pairs, changes: Iterable[Entry]) -> tuple[dict[str, Entry], list[Text]]:
+    """The known keys, after the changes to them, and the unknown ones."""
+    known = [(key, value) for key, value in root.pairs if match_key(key.text, TOP_KEYS)]
+    top = by_name(known, lambda key: str(match_key(key.text, TOP_KEYS)))
+    for change in changes:
+        if name := match_key(change.key.text, SINGLE_KEYS):
+            top[name] = change
+    return top, [key for key, _ in root.pairs if not match_key(key.text, TOP_KEYS)]
+
+
+def _misplaced(key: Text, known: Mapping[str, Setting]) -> InputError:
+    if match_key(key.text, known):
+        remedy = "Indent it under `set:`, or under `sweep:` to try several values."
+        return InputError(f"`{key.text}` is a setting.", remedy, key.place)
+    return unknown_key(key, TOP_KEYS)
+
+
+def _model_source(
+    top: Mapping[str, Entry], misplaced: Sequence[Text], start: Place, folder: Path
+) -> ModelSource:
+    if "model" not in top:
+        if misplaced:
+            raise unknown_key(misplaced[0], TOP_KEYS, "A study starts with `model: queue`.")
+        raise InputError("The study names no model.", "Add a line such as `model: queue`.", start)
+    entry = top["model"]
+    reference = read_value(entry.value, Setting("model", str, ""))
+    try:
+        # A path on the command line is relative to where the user is.
+        source = find_model(reference, folder if entry.key.place.line else Path())
+        keys_of(source.load())
+    except InputError as error:
+        raise InputError(error.cause, error.remedy, error.place or entry.key.place) from None
+    return source
+
+
+def _section(entry: Entry | None, known: Mapping[str, Setting]) -> dict[str, Entry]:
+    if entry is None or (isinstance(entry.value, Text) and entry.value.is_empty):
+        return {}
+    if not isinstance(entry.value, Pairs):
+        raise InputError(
+            f"`{entry.key.text}` needs `setting: value` lines under it.",
+            "Indent each on a line of its own, with a space after the colon and no dash before it.",
+            entry.value.place,
+        )
+    return by_name(_flattened(entry.value), lambda key: _setting_name(key, known))
+
+
+def _flattened(section: Pairs) -> Iterator[tuple[Text, Node]]:
+    """With `truth: {capacity: 5}` turned into `truth.capacity: 5`."""
+    for key, value in section.pairs:
+        if fold(key.text) in SIDES and isinstance(value, Pairs):
+            for inner, inner_value in value.pairs:
+                yield Text(inner.place, f"{key.text}.{inner.text}"), inner_value
+        else:
+            yield key, value
+
+
+def _setting_name(key: Text, known: Mapping[str, Setting]) -> str:
+    if name := match_key(key.text, known):
+        return name
+    if match_key(key.text, TOP_KEYS):
+        remedy = "Move it to the top level of the file, without indentation."
+        raise InputError(f"`{key.text}` is not a setting.", remedy, key.place)
+    side, _, rest = key.text.partition(".")
+    if fold(side) in SIDES and (name := match_key(rest, known)):
+        if known[name].side == fold(side):
+            return name
+        cause = f"`{name}` has no separate value on the {fold(side)} side."
+        raise InputError(cause, f"Write `{name}` alone.", key.place)
+    raise unknown_key(key, known, "`ddds models NAME` lists a model's settings.")
+
+
+def _apply(
+    change: Entry, fixed: dict[str, Entry], swept: dict[str, Entry], known: Mapping[str, Setting]
+) -> None:
+    """One value fixes a setting; a list or a range sweeps it."""
+    if not match_key(change.key.text, known) and "." not in change.key.text:
+        raise unknown_key(change.key, [*known, *SINGLE_KEYS], "`ddds models NAME` lists settings.")
+    name = _setting_name(change.key, known)
+    target, other = (fixed, swept) if is_one_value(change.value, known[name]) else (swept, fixed)
+    target[name] = change
+    other.pop(name, None)
+
+
+def _name(entry: Entry | None, path: Path) -> str:
+    name = str(read_value(entry.value, Setting("name", str, ""))) if entry else path.stem
+    if (
+        not name
+        or name.startswith(".")
+        or re.search(r"[/\\]", name)
+        or not name.isprintable()
+        or len(name.encode()) > MAX_NAME_BYTES
+    ):
+        raise InputError(
+            f"`{name[:60]}` cannot name the results folder.",
+            f"Give a `name` of up to {MAX_NAME_BYTES} bytes, without a slash or a leading dot; "
+            "`--out` chooses where the folder goes.",
+            entry.key.place if entry else Place(str(path), 1),
+        )
+    return name
+
+
+def _check_grid(study: Study, places: Mapping[str, Place], start: Place) -> None:
+    if study.cell_count > MAX_CELLS or study.run_count > MAX_RUNS:
+        raise InputError(
+            f"The study has {study.cell_count:,} cells and {study.run_count:,} runs; "
+            f"the limits are {MAX_CELLS:,} and {MAX_RUNS:,}.",
+            "Sweep fewer levels, or lower `replications`.",
+            places.get("sweep") or places.get("replications", start),
+        )
+    if SAME_AS_NOISE in study.swept.get("perceived_noise", ()):
+        remedy = "Put `perceived_noise: same` under `set:`, or sweep numbers."
+        raise InputError("`same` cannot be swept.", remedy, places["perceived_noise"])
+    for cell in study.cells():
+        try:
+            cell.check()
+        except SettingError as error:
+            # A default may be at fault only because of what the study did set.
+            named = [error.name, *re.findall(r"`(\w+)`", error.cause + error.remedy), "noise"]
+            keys = [prefix + name for name in named for prefix in ("", "truth.", "assumed.")]
+            place = next((places[key] for key in keys if key in places), start)
+            raise InputError(error.cause, error.remedy, place) from None

@@ -1,0 +1,75 @@
+"""A validated study."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any
+
+from ddds_cli.filtering.model import Model
+from ddds_cli.filtering.settings import Setting, Settings, setting
+from ddds_cli.models.registry import ModelSource
+from ddds_cli.study.catalogue import keys_of, settings_of
+from ddds_cli.study.cell import Cell
+
+MAX_RUNS = 10_000_000
+MAX_CELLS = 100_000
+
+
+class StudyOptions(Settings):
+    """The keys at the top of a study file that take one value."""
+
+    seed: int = setting(1, "the root of all randomness", least=0, most=2**63 - 1)
+    replications: int = setting(100, "truths per cell", least=1, most=MAX_RUNS)
+    paired: bool = setting(True, "whether all cells share their truths")
+    baseline: bool = setting(True, "whether to add runs that see no data")
+    clouds: int = setting(
+        0, "particles to store per step, in each cell's first replication", least=0, most=10_000
+    )
+
+
+@dataclass(frozen=True)
+class Study:
+    """`fixed` holds every setting that is not swept, defaults included."""
+
+    name: str
+    source: ModelSource
+    options: StudyOptions
+    fixed: Mapping[str, Any]
+    swept: Mapping[str, tuple[Any, ...]]
+
+    @property
+    def model(self) -> type[Model[Any]]:
+        return self.source.load()
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        """The settings that have a value in this study, each a column of its results."""
+        return {
+            name: declared
+            for name, declared in keys_of(self.model).items()
+            if name in self.fixed or name in self.swept
+        }
+
+    @property
+    def cell_count(self) -> int:
+        return prod(len(levels) for levels in self.swept.values())
+
+    @property
+    def run_count(self) -> int:
+        return self.cell_count * self.options.replications
+
+    def cells(self) -> Iterator[Cell]:
+        """The full grid. The last swept setting varies fastest."""
+        for levels in product(*self.swept.values()):
+            yield Cell(self.source, {**self.fixed, **dict(zip(self.swept, levels, strict=True))})
+
+    def baseline_of(self, cell: Cell) -> Cell:
+        """The no-data counterpart of a cell. It does not depend on the rest of the grid."""
+        return cell.without_data(self.baseline_particles, self.options.paired)
+
+    @cached_property
+    def baseline_particles(self) -> int:
+        usual = settings_of(self.model)["particles"].default
+        return int(min(usual, self.fixed.get("particles", usual)))

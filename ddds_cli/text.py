@@ -1,0 +1,47 @@
+"""Users' text: decoding their files, and keeping it inert on the way out."""
+
+import codecs
+import re
+from typing import NamedTuple
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+class Decoded(NamedTuple):
+    text: str
+    guessed: bool  # no Unicode encoding fits, so characters beyond ASCII may be wrong
+
+
+def detect_encoding(start: bytes) -> str:
+    """The Unicode encoding that a file's first bytes point to."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: in mostly ASCII text, every other byte is zero.
+    head = start[:200]
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) / 4:
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
+def decode(data: bytes) -> Decoded:
+    """The text of a file, with plain line ends, however it was saved."""
+    try:
+        text, guessed = data.decode(detect_encoding(data)), False
+    except UnicodeDecodeError:
+        text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), guessed)
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that they cannot steer a terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)

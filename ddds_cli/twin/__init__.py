@@ -1,0 +1,1 @@
+"""One identical-twin run, and its scores."""

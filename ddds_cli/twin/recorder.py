@@ -1,0 +1,60 @@
+"""Keeps the few numbers per step that a run needs, so that no cloud outlives its step."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from ddds_cli.arrays import Floats
+from ddds_cli.filtering.model import Columns
+from ddds_cli.filtering.particle_filter import Step
+from ddds_cli.filtering.resampling import systematic
+from ddds_cli.twin.scores import Track
+
+STEP_FIELDS = {
+    "effective_sample_size": float,
+    "log_likelihood": float,
+    "resampled": bool,
+    "impossible": bool,
+    "particle_steps": int,
+}
+
+
+class Recorder:
+    """`truth` has a row per variable and a column per step."""
+
+    def __init__(self, variables: Sequence[str], times: Floats, truth: Floats) -> None:
+        self.variables, self.times, self.truth = variables, times, truth
+        self.records: list[Any] = []
+        self._outcomes = np.ascontiguousarray(truth.T)
+        self._summaries: list[Floats] = []
+        self._crps: list[Floats] = []
+        self._steps: list[tuple[Any, ...]] = []
+
+    def add(self, step: Step) -> None:
+        self._crps.append(step.estimates.crps(self._outcomes[len(self._summaries)]))
+        self._summaries.append(step.estimates.summary)
+        self._steps.append(tuple([getattr(step, name) for name in STEP_FIELDS]))
+        self.records += step.records
+
+    def track(self) -> Track:
+        estimate, low, high = np.ascontiguousarray(np.array(self._summaries).T)
+        crps = np.array(self._crps).T
+        return Track(self.variables, self.times, self.truth, estimate, low, high, crps)
+
+    def step_columns(self) -> Columns:
+        columns = zip(STEP_FIELDS.items(), zip(*self._steps, strict=True), strict=True)
+        return {name: np.array(values, kind) for (name, kind), values in columns}
+
+
+def thinned_cloud(step: Step, count: int, rng: Generator) -> Columns:
+    """Up to `count` particles, drawn by weight, as rows of the `clouds` table."""
+    marginals = step.estimates
+    chosen = systematic(marginals.weights, min(count, len(marginals.weights)), rng)
+    values = marginals.samples[:, chosen]
+    return {
+        "time": np.full(values.size, step.time),
+        "variable": np.repeat(marginals.names, len(chosen)),
+        "value": values.ravel(),
+    }

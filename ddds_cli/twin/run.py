@@ -1,0 +1,106 @@
+"""One identical-twin run: simulate a truth, observe it, filter, and score."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ddds_cli.arrays import Floats
+from ddds_cli.filtering.clouds import join_rows
+from ddds_cli.filtering.model import Columns, Evidence, Truth
+from ddds_cli.filtering.observation import Event, Observation
+from ddds_cli.filtering.particle_filter import ParticleFilter
+from ddds_cli.study.cell import Cell
+from ddds_cli.study.study import StudyOptions
+from ddds_cli.twin.recorder import Recorder, thinned_cloud
+from ddds_cli.twin.scores import Track, constant_variables, score_track
+from ddds_cli.twin.streams import Purpose, stream
+
+DIAGNOSTICS = {
+    "seconds": float,
+    "particle_steps": int,
+    "effective_share": float,
+    "impossible_steps": int,
+    "constant_variables": str,
+}
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """`summary` has the scores and DIAGNOSTICS; `tables` the rows that the run adds to each."""
+
+    summary: Mapping[str, Any]
+    tables: Mapping[str, Mapping[str, Any]]
+
+
+def run_twin(cell: Cell, replication: int, options: StudyOptions) -> RunResult:
+    """The result depends on these arguments alone, apart from `seconds`."""
+    started = time.thread_time()
+    world, schedule = cell.true_model, cell.twin_settings.schedule
+    variables, times = tuple(world.variables), schedule.edges[1:]
+
+    def rng(purpose: Purpose) -> np.random.Generator:
+        return stream(options, cell, replication, purpose)
+
+    truth = world.simulate(schedule, rng(Purpose.TRUTH))
+    observations = world.observe(truth, schedule, cell.twin_settings.noise, rng(Purpose.SENSORS))
+
+    particle_filter = ParticleFilter(cell.assumed_model, cell.filter_settings, rng(Purpose.FILTER))
+    prior = particle_filter.estimate().summary[:, 0]
+    recorder = Recorder(variables, times, _true_values(truth, variables, times))
+    thinning = rng(Purpose.CLOUDS) if options.clouds and replication == 0 else None
+    clouds = []
+    for observation in observations:
+        step = particle_filter.step(observation)
+        recorder.add(step)
+        if thinning:
+            clouds.append(thinned_cloud(step, options.clouds, thinning))
+
+    track, steps = recorder.track(), recorder.step_columns()
+    grid_truth = _true_values(truth, variables, schedule.grid)
+    scores = score_track(track, grid_truth, track.held_at(schedule.grid, prior))
+    outcome = world.score(Evidence(truth, schedule, observations, recorder.records, scores))
+    tables = {
+        "trajectories": _trajectory_columns(track),
+        "steps": {"time": times, **_sensor_columns(world.sensors, observations), **steps},
+        "events": _event_columns(observations),
+        "clouds": join_rows(clouds) if clouds else {},
+        **outcome.tables,
+    }
+    diagnostics = {
+        "particle_steps": int(steps["particle_steps"].sum()),
+        "effective_share": steps["effective_sample_size"].mean() / cell.filter_settings.particles,
+        "impossible_steps": int(steps["impossible"].sum()),
+        "constant_variables": ",".join(constant_variables(track)),
+        "seconds": time.thread_time() - started,
+    }
+    return RunResult({**scores, **outcome.scores, **diagnostics}, tables)
+
+
+def _true_values(truth: Truth, variables: Sequence[str], times: Floats) -> Floats:
+    values = truth.values_at(times)
+    return np.array([values[name] for name in variables], float)
+
+
+def _trajectory_columns(track: Track) -> Columns:
+    return {
+        "time": np.tile(track.times, len(track.variables)),
+        "variable": np.repeat(track.variables, len(track.times)),
+        **{name: getattr(track, name).ravel() for name in ("truth", "estimate", "low", "high")},
+    }
+
+
+def _sensor_columns(sensors: Mapping[str, str], observations: Sequence[Observation]) -> Columns:
+    return {
+        name: np.array(
+            [observation.values.get(name, np.nan) for observation in observations], float
+        )
+        for name in sensors
+    }
+
+
+def _event_columns(observations: Sequence[Observation]) -> Mapping[str, Any]:
+    events = [event for observation in observations for event in observation.events or ()]
+    return dict(zip(Event._fields, zip(*events, strict=True), strict=True)) if events else {}
