@@ -1,0 +1,71 @@
+"""What all benchmarks share: timing, peak memory, and the table of results."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
+
+import psutil
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A measured number beside its target. `detail` gives the raw measurements."""
+
+    name: str
+    value: float
+    bound: Literal["at least", "at most"]
+    target: float
+    detail: str = ""
+
+    @property
+    def met(self) -> bool:
+        return self.value >= self.target if self.bound == "at least" else self.value <= self.target
+
+
+def report(figures: Iterable[Figure]) -> None:
+    """Print each figure as it comes, and exit with 1 if any target was missed."""
+    missed = False
+    for figure in figures:
+        missed |= not figure.met
+        target = f"{figure.bound} {figure.target:,g}: {'met' if figure.met else 'MISSED'}"
+        print(f"{figure.name}: {figure.value:,.3g} ({target})  {figure.detail}", flush=True)
+    sys.exit(missed)
+
+
+def side_by_side(*contenders: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The least CPU seconds of each. They take turns, so that a slow spell hits all alike."""
+    best = [float("inf")] * len(contenders)
+    for _ in range(rounds):
+        for index, contender in enumerate(contenders):
+            started = time.process_time()
+            contender()
+            best[index] = min(best[index], time.process_time() - started)
+    return best
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float  # by the clock
+    peak_bytes: int  # of the process and all its children together
+
+
+def ddds_command(*arguments: object) -> list[str]:
+    return [sys.executable, "-m", "ddds_cli", *map(str, arguments)]
+
+
+def usage_of(command: Sequence[str], **options: object) -> Usage:
+    """Run a command to its end, looking at its memory ten times a second."""
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, **{"stdout": subprocess.DEVNULL} | options)
+    while True:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        with suppress(psutil.TimeoutExpired):
+            if code := process.wait(0.1):
+                raise subprocess.CalledProcessError(code, command)
+            return Usage(time.perf_counter() - started, peak)

@@ -1,0 +1,3 @@
+from ddds_cli.cli.app import main
+
+main()

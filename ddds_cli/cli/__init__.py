@@ -1,0 +1,1 @@
+"""The `ddds` command: parse, call, print. Heavy imports happen inside each command."""

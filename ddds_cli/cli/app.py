@@ -1,0 +1,87 @@
+"""The entry point, and the one place where errors become messages and exit codes."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from functools import wraps
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from ddds_cli.cli.terminal import say
+from ddds_cli.errors import InputError, Interrupted, ResourceError
+from ddds_cli.signals import interruptible
+
+COMMANDS = (
+    "sweep",
+    "analyze",
+    "status",
+    "merge",
+    "init",
+    "models",
+    "check",
+    "assimilate",
+    "emulate",
+)
+
+# Plain help: rendering it with rich would double the start-up time.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"ddds {version('ddds-cli')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _ddds(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """How often to assimilate, with how many particles, assuming how much noise?
+
+    Start with: ddds init && ddds sweep quickstart.yaml && ddds analyze results
+    """
+
+
+def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            with interruptible():
+                command(**arguments)
+        except (InputError, ResourceError) as error:
+            say(f"Error: {error}")
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except KeyboardInterrupt as stop:
+            number = stop.signal_number if isinstance(stop, Interrupted) else signal.SIGINT
+            raise typer.Exit(128 + number) from None
+
+    return guarded
+
+
+for _name in COMMANDS:
+    if find_spec(f"ddds_cli.cli.{_name}"):
+        app.command(_name)(_with_exit_codes(getattr(import_module(f"ddds_cli.cli.{_name}"), _name)))
+
+
+def main() -> None:
+    # No command gains from BLAS threads, and starting one per core is slow on a cluster's node.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")  # for a terminal that cannot show ε
+    app(prog_name="ddds")

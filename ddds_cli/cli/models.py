@@ -1,0 +1,50 @@
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ddds_cli.cli.terminal import say, show, show_table
+
+if TYPE_CHECKING:
+    from ddds_cli.filtering.settings import Setting
+
+
+def models(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="A model, as a study would name it.")
+    ] = None,
+) -> None:
+    """List the models, or one model's settings, defaults and units."""
+    from ddds_cli.study.description import describe_models
+
+    described = describe_models(name)
+    if name is None:
+        show_table(("model", "what it is"), [(model.name, model.summary) for model in described])
+        say("`ddds models NAME` lists a model's settings.")
+        return
+    model = described[0]
+    variables = (f"{name} ({unit})" if unit else name for name, unit in model.variables.items())
+    show(f"{model.name}: {model.summary}")
+    show(f"Estimates: {', '.join(variables)}. Headline score: {model.headline}.\n")
+    headers = ("setting", "default", "unit", "side", "meaning")
+    show_table(headers, [_row(setting) for setting in model.settings.values()])
+
+
+def _row(setting: "Setting") -> tuple[str, ...]:
+    from ddds_cli.study.keys import SPELLINGS
+    from ddds_cli.study.values import options_of
+
+    types, words = options_of(setting.annotation)
+    notes = [setting.meaning]
+    if words:
+        notes.append(f"({'or ' if types else ''}{', '.join(map(str, words))})")
+    if setting.name in SPELLINGS:
+        notes.append(f"[also {SPELLINGS[setting.name][0]}]")
+    return setting.name, _shown(setting.default), setting.unit, setting.side, " ".join(notes)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_shown, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:g}" if isinstance(value, float) else str(value)

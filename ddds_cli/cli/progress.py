@@ -1,0 +1,72 @@
+"""A sweep's progress: a bar on a terminal, a plain line now and then in a log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from ddds_cli.cli.terminal import console, duration, say
+
+if TYPE_CHECKING:
+    from ddds_cli.runner.sweep import Progress
+
+FIRST_LINE_SECONDS = 5.0
+LONGEST_SILENCE_SECONDS = 300.0
+
+
+class _Clock:
+    """Time left, from the pace since the first results. Start-up would distort it."""
+
+    def __init__(self) -> None:
+        self._first: tuple[float, float] | None = None
+
+    def describe(self, progress: "Progress") -> str:
+        text = f"{progress.done:,}/{progress.planned:,} runs"
+        if progress.failed:
+            text += f", {progress.failed:,} failed"
+        if self._first is None:
+            self._first = (time.monotonic(), progress.share) if progress.share else None
+            return text
+        since, share = self._first
+        pace = (time.monotonic() - since) / max(progress.share - share, 1e-12)
+        return f"{text}, {duration(pace * (1 - progress.share))} left"
+
+
+@contextmanager
+def progress_display(name: str, *, quiet: bool) -> Iterator[Callable[["Progress"], None]]:
+    if quiet:
+        yield lambda _: None
+    elif sys.stderr.isatty():
+        yield from _bar(name)
+    else:
+        yield _lines(name)
+
+
+def _bar(name: str) -> Iterator[Callable[["Progress"], None]]:
+    from rich import progress as bars
+
+    clock = _Clock()
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TextColumn("{task.fields[state]}", markup=False),
+    )
+    with bars.Progress(*columns, console=console(stderr=True), transient=True) as bar:
+        task = bar.add_task(name, total=1, state="starting")
+        yield lambda progress: bar.update(
+            task, completed=progress.share, state=clock.describe(progress)
+        )
+
+
+def _lines(name: str) -> Callable[["Progress"], None]:
+    clock, silence, last = _Clock(), FIRST_LINE_SECONDS, time.monotonic()
+
+    def report(progress: "Progress") -> None:
+        nonlocal silence, last
+        state = clock.describe(progress)
+        if time.monotonic() - last >= silence:
+            say(f"{name}: {state}")
+            silence, last = min(1.5 * silence, LONGEST_SILENCE_SECONDS), time.monotonic()
+
+    return report

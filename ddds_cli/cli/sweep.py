@@ -1,0 +1,110 @@
+import shlex
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ddds_cli.cli.progress import progress_display
+from ddds_cli.cli.terminal import counted, duration, say, show
+from ddds_cli.errors import InputError, Place
+
+if TYPE_CHECKING:
+    from ddds_cli.runner.estimate import SweepEstimate
+    from ddds_cli.runner.sweep import Progress
+
+ERRORS_SHOWN = 3
+
+
+def sweep(
+    studies: Annotated[list[Path], typer.Argument(metavar="STUDY...", help="Study files.")],
+    out: Annotated[Path, typer.Option(help="Results go to OUT/NAME.")] = Path("results"),
+    jobs: Annotated[
+        int | None, typer.Option("--jobs", "-j", help="Workers. [default: the allotted cores]")
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a key; a list sweeps it."),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only estimate runs, time and disk space.")
+    ] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Report only failures.")] = False,
+    shard: Annotated[
+        str | None,
+        typer.Option(metavar="I/K", help="Run share I of K, from 0; `auto` in a SLURM array."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="First delete the study's earlier results.")
+    ] = False,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Fail a run that takes longer.")
+    ] = None,
+) -> None:
+    """Run a study's twin experiments, or those still missing."""
+    from ddds_cli.runner.estimate import estimate_sweep
+    from ddds_cli.runner.sweep import run_sweep, sweep_options
+    from ddds_cli.study.reader import load_study
+
+    options = sweep_options(
+        out, jobs=jobs, shard=shard, scheduler=scheduler, overwrite=overwrite, time_limit=time_limit
+    )
+    loaded = [load_study(path, overrides or ()) for path in studies]
+    for index, study in enumerate(loaded):
+        if study.name.casefold() in [earlier.name.casefold() for earlier in loaded[:index]]:
+            cause = f"An earlier study is also called `{study.name}`."
+            raise InputError(cause, "Give each its own `name`.", Place(str(studies[index])))
+        options.check(study)
+
+    failed = 0
+    for study in loaded:
+        if dry_run:
+            _show_estimate(estimate_sweep(study, options))
+            continue
+        started = time.monotonic()
+        try:
+            with progress_display(study.name, quiet=quiet) as report:
+                progress = run_sweep(study, options, report)
+        except KeyboardInterrupt:
+            say("Interrupted. Finished runs are saved; sweep again, without --overwrite, to go on.")
+            raise
+        if not quiet:
+            _say_outcome(progress, time.monotonic() - started)
+        _say_failures(progress)
+        failed += progress.failed
+    if failed:
+        raise typer.Exit(1)
+
+
+def _show_estimate(estimate: "SweepEstimate") -> None:
+    show(
+        f"{estimate.name}: {counted(estimate.cells, 'cell')}, {counted(estimate.runs, 'run')} and "
+        f"{counted(estimate.baselines, 'no-data run')} to make"
+        + (f" ({estimate.already_done:,} already done)" if estimate.already_done else "")
+    )
+    show(f"  time: about {duration(estimate.seconds)} on {counted(estimate.jobs, 'worker')}")
+    megabytes = estimate.disk_bytes / 1e6
+    size = f"{megabytes / 1000:,.1f} GB" if megabytes > 1000 else f"{megabytes:.1f} MB"
+    show(f"  disk: about {size}")
+
+
+def _say_outcome(progress: "Progress", seconds: float) -> None:
+    made = f"{counted(progress.done, 'run')} in {duration(seconds)}"
+    earlier = f", {progress.already_done:,} already done" if progress.already_done else ""
+    say(f"{progress.name}: {made if progress.planned else 'nothing to run'}{earlier}.")
+    if progress.workers_lost and not progress.failed:
+        say("A worker died; its runs were made again, and succeeded.")
+    if not progress.failed:
+        say(f"Next: ddds analyze {shlex.quote(str(progress.path))}")
+
+
+def _say_failures(progress: "Progress") -> None:
+    if not progress.failed:
+        return
+    say(f"{progress.name}: {counted(progress.failed, 'run')} failed.")
+    for error, count in progress.errors.most_common(ERRORS_SHOWN):
+        say(f"  {count:,} × {error}")
+    say(f"Settings and tracebacks: {progress.path / 'failures'}. The same command tries again.")

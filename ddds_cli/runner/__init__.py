@@ -1,0 +1,1 @@
+"""Fanning a study's runs out over workers, shards and machines."""

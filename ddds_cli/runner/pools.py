@@ -1,0 +1,88 @@
+"""Where batches run: on local processes or on a Dask cluster, both through joblib."""
+
+import logging
+import os
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+
+from ddds_cli.errors import InputError, Place, ResourceError
+from ddds_cli.runner.worker import Batch, BatchResult, run_batch, start_worker
+
+CONNECT_SECONDS = 4
+WAIT_FOR_WORKERS_SECONDS = 60
+
+
+class WorkerLost(Exception):
+    """A worker died. It is not known which of the unfinished batches it had."""
+
+
+@dataclass(frozen=True)
+class Pool:
+    backlog: Callable[[], int]  # how many batches to have under way; raises if the pool is gone
+
+    def map(self, batches: Iterable[Batch]) -> Generator[BatchResult]:
+        """Results as they finish. Closing the iterator ends the work that is under way."""
+        calls = (joblib.delayed(run_batch)(batch) for batch in batches)
+        parallel = joblib.Parallel(
+            return_as="generator_unordered", batch_size=1, pre_dispatch=self.backlog()
+        )
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module="joblib")  # about the abandoned batches
+                yield from parallel(calls)
+        except Exception as error:  # `run_batch` keeps a run's own errors to itself
+            raise WorkerLost(f"{type(error).__name__}: {' '.join(str(error).split())}") from error
+
+
+@contextmanager
+def local_pool(jobs: int) -> Iterator[Pool]:
+    # For one job joblib would stay in this process, which must outlive a run that crashes. So it
+    # gets two workers, and one batch at a time.
+    with joblib.parallel_config(
+        "loky",
+        n_jobs=max(jobs, 2),
+        inner_max_num_threads=1,
+        max_nbytes=None,
+        initializer=start_worker,
+        initargs=(os.getpid(),),
+    ):
+        yield Pool(lambda: 1 if jobs == 1 else 2 * jobs)
+
+
+@contextmanager
+def dask_pool(address: str) -> Iterator[Pool]:
+    with _connect(address) as client, joblib.parallel_config("dask", n_jobs=-1):
+
+        def threads() -> int:
+            try:
+                client.wait_for_workers(1, timeout=WAIT_FOR_WORKERS_SECONDS)
+                return max(sum(client.nthreads().values()), 2)
+            except Exception:
+                raise ResourceError(
+                    f"The Dask scheduler at {address} is gone, or has no workers. What was saved "
+                    "is intact. Start it and `dask worker`, then run the same command to go on."
+                ) from None
+
+        # Here too, joblib would stay in this process if it counted only one thread.
+        joblib.parallel.get_active_backend()[0].effective_n_jobs = lambda _: threads()
+        yield Pool(lambda: 2 * threads())
+
+
+def _connect(address: str) -> Any:
+    place = Place(f"--scheduler {address}")
+    try:
+        from distributed import Client
+    except ImportError:
+        remedy = "Install ddds with its extra: pip install '.[cluster]' in the ddds folder."
+        raise InputError("Dask is not installed.", remedy, place) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        return Client(address, timeout=CONNECT_SECONDS)
+    except (OSError, ValueError, TimeoutError):
+        remedy = "Give the address that `dask scheduler` printed, such as tcp://127.0.0.1:8786."
+        raise InputError("No Dask scheduler answers there.", remedy, place) from None

@@ -1,0 +1,92 @@
+"""Making, extending and deleting a results folder."""
+
+import secrets
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+from ddds_cli.errors import InputError, Place
+from ddds_cli.store.extension import differences, extended
+from ddds_cli.store.folder import EMPTY_PART, MANIFEST, STUDY, ResultsFolder
+from ddds_cli.store.manifest import Manifest
+from ddds_cli.store.parts import Parts, replace_atomically, write_durably
+from ddds_cli.store.schemas import Schemas
+
+
+def check_target(path: Path, manifest: Manifest, *, overwrite: bool = False) -> None:
+    """Raise `InputError` unless the study's runs may go into this folder. Changes nothing."""
+    place = Place(str(path))
+    try:
+        if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+            return
+    except OSError as error:
+        raise _unusable(path, error) from None
+    folder = ResultsFolder(path)
+    if not folder.is_results:
+        cause = "This exists, and ddds did not make it, so not even --overwrite will touch it."
+        raise InputError(cause, "Choose another --out, or another `name`.", place)
+    if not overwrite and (changes := list(differences(folder.manifest, manifest))):
+        raise InputError(
+            f"This folder holds results of a different study: {'; '.join(changes)}.",
+            "Use --out to write elsewhere, or --overwrite to delete them.",
+            place,
+        )
+
+
+def open_for_writing(
+    path: Path,
+    manifest: Manifest,
+    schemas: Schemas,
+    model_files: Mapping[str, bytes],
+    *,
+    overwrite: bool = False,
+) -> ResultsFolder:
+    """The study's folder: new, or extended to cover its grid and replications."""
+    check_target(path, manifest, overwrite=overwrite)
+    try:
+        if overwrite and ResultsFolder(path).is_results:
+            _delete(path.resolve())
+        if not ResultsFolder(path).is_results:
+            _create(path.resolve(), manifest, schemas, model_files)
+        check_target(path, manifest)  # another launch may have made the folder first
+        stored = ResultsFolder(path).manifest
+        if (wider := extended(stored, manifest)) != stored:
+            replace_atomically(path / STUDY, wider.study_text().encode())
+            replace_atomically(path / MANIFEST, wider.to_json())
+    except OSError as error:
+        raise _unusable(path, error) from None
+    return ResultsFolder(path)
+
+
+def _create(path: Path, manifest: Manifest, schemas: Schemas, files: Mapping[str, bytes]) -> None:
+    """The folder appears whole or not at all."""
+    draft = _hidden_beside(path)
+    try:
+        draft.mkdir(parents=True)
+        for table, schema in schemas.items():
+            (draft / table).mkdir()
+            write_durably(Parts(draft).file(table, EMPTY_PART), schema.empty_table())
+        described = {STUDY: manifest.study_text().encode(), MANIFEST: manifest.to_json()}
+        for name, content in {**files, **described}.items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            write_durably(draft / name, content)
+        draft.rename(path)
+    except OSError:
+        if not ResultsFolder(path).is_results:
+            raise
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _delete(path: Path) -> None:
+    """Out of the way first, so that a kill cannot leave half a folder under the study's name."""
+    shutil.rmtree(path.rename(_hidden_beside(path)))
+
+
+def _hidden_beside(path: Path) -> Path:
+    return path.with_name(f".ddds-{secrets.token_hex(8)}")
+
+
+def _unusable(path: Path, error: OSError) -> InputError:
+    cause = f"Results cannot be written here: {error.strerror or error}."
+    return InputError(cause, "Free some space, or choose another --out.", Place(str(path)))

@@ -1,0 +1,54 @@
+"""Bringing together shards that were written to separate folders."""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+from ddds_cli.errors import InputError, Place
+from ddds_cli.store.creation import check_target, open_for_writing
+from ddds_cli.store.extension import differences
+from ddds_cli.store.folder import EMPTY_PART, ResultsFolder, find_results
+from ddds_cli.store.ledger import tidy
+from ddds_cli.store.parts import new_part_name
+from ddds_cli.store.schemas import BASELINES, FAILURES, RUNS
+from ddds_cli.store.status import Status, status_of
+from ddds_cli.store.writer import reporting_disk_errors
+
+
+def merge(
+    sources: Iterable[str | PathLike[str]], out: str | PathLike[str] = "results"
+) -> list[Status]:
+    """Copy the runs in each source to `out/NAME`. The sources keep theirs."""
+    folders = [folder for source in sources for folder in find_results(source)]
+    first: dict[str, ResultsFolder] = {}
+    for folder in folders:
+        name = folder.manifest.name
+        if Path(name).name != name or name.startswith("."):
+            cause = f"`{name}` cannot name a folder."
+            raise InputError(cause, "Restore its manifest.json.", Place(str(folder.path)))
+        model = first.setdefault(name, folder)
+        if changes := list(differences(model.manifest, folder.manifest)):
+            cause = f"This is not the study in {model.path}: {'; '.join(changes)}."
+            raise InputError(cause, "Merge shards of one study only.", Place(str(folder.path)))
+        check_target(Path(out) / name, folder.manifest)
+    for folder in folders:
+        with reporting_disk_errors(Path(out)):
+            _copy(folder, Path(out) / folder.manifest.name)
+    targets = [ResultsFolder(Path(out) / name) for name in first]
+    return [status_of(target, tidy(target)) for target in targets]
+
+
+def _copy(source: ResultsFolder, path: Path) -> None:
+    if path.resolve() == source.path.resolve():
+        return
+    source.parts.recover()
+    schemas = {name: source.read_part(name, EMPTY_PART).schema for name in source.table_names}
+    target = open_for_writing(path, source.manifest, schemas, source.model_files())
+    parts = {part for table in (RUNS, BASELINES, FAILURES) for part in source.parts.names(table)}
+    for part in sorted(parts):
+        tables = {
+            table: source.read_part(table, part)
+            for table in schemas
+            if source.parts.file(table, part).exists()
+        }
+        target.parts.write(new_part_name(), tables)

@@ -1,0 +1,59 @@
+"""How far a sweep has come."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from ddds_cli.store.folder import ResultsFolder, find_results
+from ddds_cli.store.ledger import Ledger
+from ddds_cli.store.schemas import BASELINES, FAILURES, RUNS
+
+
+@dataclass(frozen=True)
+class Tally:
+    """`planned` = `done` + `failed` + `missing`."""
+
+    planned: int
+    done: int
+    failed: int
+    missing: int
+
+
+@dataclass(frozen=True)
+class Status:
+    """`errors` counts the failed runs by their message."""
+
+    name: str
+    path: Path
+    runs: Tally
+    baselines: Tally
+    errors: dict[str, int]
+
+    @property
+    def complete(self) -> bool:
+        return all(tally.done >= tally.planned for tally in (self.runs, self.baselines))
+
+
+def status(path: str | PathLike[str]) -> list[Status]:
+    """For one study, or for each in a folder of studies. Writes nothing and loads no model."""
+    return [status_of(folder, Ledger(folder)) for folder in find_results(path)]
+
+
+def status_of(folder: ResultsFolder, ledger: Ledger) -> Status:
+    errors: dict[str, int] = {}
+    failed = {RUNS: 0, BASELINES: 0}
+    for rows in folder.scan(FAILURES, ["cell_id", "replication", "is_baseline", "error"]):
+        for row in rows.to_pylist():
+            if not ledger.runs.of_cell(row["cell_id"], row["replication"] + 1)[-1]:
+                errors[row["error"]] = errors.get(row["error"], 0) + 1
+                failed[BASELINES if row["is_baseline"] else RUNS] += 1
+
+    def tally(table: str, planned: int) -> Tally:
+        done = ledger.counts[table]
+        return Tally(planned, done, failed[table], max(planned - done - failed[table], 0))
+
+    manifest = folder.manifest
+    runs = tally(RUNS, manifest.planned_runs)
+    return Status(
+        manifest.name, folder.path, runs, tally(BASELINES, manifest.planned_baselines), errors
+    )

@@ -1,0 +1,1 @@
+"""The published studies, run again and checked claim by claim. `make reproduce` runs this."""

@@ -1,0 +1,51 @@
+"""Sweep and analyse the published studies, and write docs/reproduction.md from the runs.
+
+Each part is a module with STUDIES, its study files, and `section(results)`, its Markdown.
+"""
+
+import argparse
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+PARTS = ("queue", "mine", "traffic")
+PAGE = Path(__file__).parents[1] / "docs" / "reproduction.md"
+INTRODUCTION = """\
+# The published studies, claim by claim
+
+`make reproduce` runs every study named here and writes this page, verdicts included, from the runs.
+
+An effect is a mean over truths, with its 95 % interval in brackets. Cells share their truths, so
+differences are paired. A claim **holds** if the interval lies on the claimed side of zero, or, for
+a claim of no effect, within a stated margin. It **does not hold** if the interval rules it out, and
+is otherwise **undecided**. Intervals are per claim, and not widened for the number of claims.
+"""
+
+
+def ddds(*arguments: object) -> None:
+    command = [sys.executable, "-m", "ddds_cli", *map(str, arguments)]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m reproduction", description=__doc__)
+    parser.add_argument("--only", choices=PARTS, help="print this part, and leave the page alone")
+    parser.add_argument("--out", type=Path, default=Path("results/published"))
+    parser.add_argument("--no-reports", action="store_true", help="skip `ddds analyze`")
+    options = parser.parse_args()
+    sections = []
+    for name in [options.only] if options.only else PARTS:
+        part = import_module(f"reproduction.{name}")
+        ddds("sweep", *part.STUDIES, "--out", options.out)
+        sections.append(part.section(options.out).strip() + "\n")
+    if options.only:
+        print(*sections)
+    else:
+        PAGE.write_text("\n".join([INTRODUCTION, *sections]), encoding="utf-8")
+    if not options.no_reports:
+        ddds("analyze", options.out)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""From runs to a verdict: an effect with its 95 % interval, set against what a claim predicts."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import sqrt
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+from scipy import stats
+
+from ddds_cli import ResultsFolder
+
+CONFIGS = Path(__file__).parents[1] / "configs"
+
+Verdict = Literal["holds", "does not hold", "undecided"]
+
+
+@dataclass(frozen=True)
+class Effect:
+    mean: float
+    low: float
+    high: float
+
+    def text(self, digits: int = 3) -> str:
+        return f"{self.mean:+.{digits}f} [{self.low:+.{digits}f}, {self.high:+.{digits}f}]"
+
+    def is_positive(self, negligible: float = 0.0) -> Verdict:
+        """The claim fails only if the whole interval lies below what would count as an effect."""
+        if self.low > 0:
+            return "holds"
+        return "does not hold" if self.high < negligible else "undecided"
+
+    def is_negative(self, negligible: float = 0.0) -> Verdict:
+        return Effect(-self.mean, -self.high, -self.low).is_positive(negligible)
+
+    def is_within(self, margin: float) -> Verdict:
+        """For a claim of no effect, which a mere lack of significance would not show."""
+        if -margin < self.low and self.high < margin:
+            return "holds"
+        return "does not hold" if self.low > margin or self.high < -margin else "undecided"
+
+
+def effect(per_replication: pd.Series) -> Effect:
+    """Of one number per replication, such as the difference of two `by_replication` series."""
+    values = per_replication.dropna()
+    half = stats.t.ppf(0.975, len(values) - 1) * values.std() / sqrt(len(values))
+    return Effect(values.mean(), values.mean() - half, values.mean() + half)
+
+
+def by_replication(runs: pd.DataFrame, metric: str, **levels: object) -> pd.Series:
+    """The metric at these levels, averaged over any other factors within each replication."""
+    for name, level in levels.items():
+        runs = runs[runs[name] == level]
+    if runs.empty:
+        raise LookupError(f"No run has {levels}.")
+    return runs.groupby("replication")[metric].mean()
+
+
+def load(results: Path, study: str, table: str = "runs") -> pd.DataFrame:
+    return ResultsFolder(results / study).read(table)
+
+
+def markdown_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [headers, ["---"] * len(headers), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
