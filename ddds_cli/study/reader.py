@@ -9,6 +9,7 @@ from ddds_cli.errors import InputError, Place
 from ddds_cli.filtering.settings import Setting, SettingError, declared_settings
 from ddds_cli.models.registry import ModelSource, find_model
 from ddds_cli.study.catalogue import SAME_AS_NOISE, SIDES, keys_of, settings_of
+from ddds_cli.study.data_section import DataOptions, is_data_key, read_data_section
 from ddds_cli.study.keys import Entry, by_name, fold, given_twice, match_key, unknown_key
 from ddds_cli.study.study import MAX_CELLS, MAX_RUNS, Study, StudyOptions
 from ddds_cli.study.values import is_one_value, read_levels, read_value
@@ -16,7 +17,7 @@ from ddds_cli.study.yaml_tree import Node, Pairs, Text, parse_tree, read_tree
 
 SECTIONS = ("set", "sweep")
 SINGLE_KEYS = ("name", "model", *declared_settings(StudyOptions))
-TOP_KEYS = (*SINGLE_KEYS, *SECTIONS)
+TOP_KEYS = (*SINGLE_KEYS, *SECTIONS, "data")
 MAX_NAME_BYTES = 200
 
 
@@ -30,7 +31,7 @@ def load_study(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Stud
             "A study needs at least `model: queue`; `ddds init` writes one to start from.",
             root.place if root else Place(str(path), 1),
         )
-    changes = [_parse_override(text) for text in overrides]
+    changes = [parse_override(text) for text in overrides]
     top, misplaced = _top_entries(root, changes)
     source = _model_source(top, misplaced, root.place, path.parent)
     known = keys_of(source.load())
@@ -41,7 +42,7 @@ def load_study(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Stud
     for name in fixed.keys() & swept.keys():
         raise given_twice(name, fixed[name].key, swept[name].key)
     for change in changes:
-        if not match_key(change.key.text, SINGLE_KEYS):
+        if not (match_key(change.key.text, SINGLE_KEYS) or is_data_key(change.key.text)):
             _apply(change, fixed, swept, known)
 
     defaults = {n: s.default for n, s in settings_of(source.load()).items() if n not in swept}
@@ -56,13 +57,17 @@ def load_study(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Stud
         options=StudyOptions(**options),
         fixed=defaults | {name: read_value(e.value, known[name]) for name, e in fixed.items()},
         swept={name: read_levels(entry.value, known[name]) for name, entry in swept.items()},
+        data=read_data_section(
+            top.get("data"), [c for c in changes if is_data_key(c.key.text)], source.load()
+        ),
     )
     places = {name: entry.key.place for name, entry in (top | fixed | swept).items()}
     _check_grid(study, places, root.place)
     return study
 
 
-def _parse_override(text: str) -> Entry:
+def parse_override(text: str) -> Entry:
+    """The key and the value of a `--set KEY=VALUE`."""
     place = Place(f"--set {text}")
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
@@ -86,7 +91,14 @@ def _misplaced(key: Text, known: Mapping[str, Setting]) -> InputError:
     if match_key(key.text, known):
         remedy = "Indent it under `set:`, or under `sweep:` to try several values."
         return InputError(f"`{key.text}` is a setting.", remedy, key.place)
+    _refuse_data_option(key)
     return unknown_key(key, TOP_KEYS)
+
+
+def _refuse_data_option(key: Text) -> None:
+    if name := match_key(key.text, [*declared_settings(DataOptions), "columns"]):
+        remedy = "Indent it under `data:`." if key.place.line else f"Write `data.{name}`."
+        raise InputError(f"`{key.text}` says how to read real data.", remedy, key.place)
 
 
 def _model_source(
@@ -135,6 +147,7 @@ def _setting_name(key: Text, known: Mapping[str, Setting]) -> str:
     if match_key(key.text, TOP_KEYS):
         remedy = "Move it to the top level of the file, without indentation."
         raise InputError(f"`{key.text}` is not a setting.", remedy, key.place)
+    _refuse_data_option(key)
     side, _, rest = key.text.partition(".")
     if fold(side) in SIDES and (name := match_key(rest, known)):
         if known[name].side == fold(side):
@@ -149,6 +162,7 @@ def _apply(
 ) -> None:
     """One value fixes a setting; a list or a range sweeps it."""
     if not match_key(change.key.text, known) and "." not in change.key.text:
+        _refuse_data_option(change.key)
         raise unknown_key(change.key, [*known, *SINGLE_KEYS], "`ddds models NAME` lists settings.")
     name = _setting_name(change.key, known)
     target, other = (fixed, swept) if is_one_value(change.value, known[name]) else (swept, fixed)

@@ -1,7 +1,7 @@
 """A validated study."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -12,6 +12,7 @@ from ddds_cli.filtering.settings import Setting, Settings, setting
 from ddds_cli.models.registry import ModelSource
 from ddds_cli.study.catalogue import keys_of, settings_of
 from ddds_cli.study.cell import Cell
+from ddds_cli.study.data_section import DataSection
 
 MAX_RUNS = 10_000_000
 MAX_CELLS = 100_000
@@ -38,6 +39,7 @@ class Study:
     options: StudyOptions
     fixed: Mapping[str, Any]
     swept: Mapping[str, tuple[Any, ...]]
+    data: DataSection = field(default_factory=DataSection)
 
     @property
     def model(self) -> type[Model[Any]]:
