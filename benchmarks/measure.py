@@ -6,9 +6,13 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Literal
 
 import psutil
+
+from ddds_cli import Study, load_study
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,10 @@ def report(figures: Iterable[Figure]) -> None:
     for figure in figures:
         missed |= not figure.met
         target = f"{figure.bound} {figure.target:,g}: {'met' if figure.met else 'MISSED'}"
-        print(f"{figure.name}: {figure.value:,.3g} ({target})  {figure.detail}", flush=True)
+        print(
+            f"{figure.name}: {float(f'{figure.value:.3g}'):,g} ({target})  {figure.detail}",
+            flush=True,
+        )
     sys.exit(missed)
 
 
@@ -51,6 +58,12 @@ def side_by_side(*contenders: Callable[[], object], rounds: int = 5) -> list[flo
 class Usage:
     seconds: float  # by the clock
     peak_bytes: int  # of the process and all its children together
+
+
+def study_of(text: str) -> Study:
+    with TemporaryDirectory() as folder:
+        (path := Path(folder) / "benchmark.yaml").write_text(text)
+        return load_study(path)
 
 
 def ddds_command(*arguments: object) -> list[str]:

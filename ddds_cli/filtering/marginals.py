@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddds_cli.arrays import Floats, Indices
+from ddds_cli.arrays import Floats
 from ddds_cli.filtering.model import Columns
-from ddds_cli.jit import kernel
+from ddds_cli.filtering.ordering import Order, sort_order
+from ddds_cli.jit import inlined, kernel
 
 INTERVAL_LEVEL = 0.9
 _TAIL = (1 - INTERVAL_LEVEL) / 2
@@ -35,9 +36,8 @@ class Marginals(Mapping[str, Estimate]):
         self.samples = np.empty((len(names), len(weights)))
         for row, name in enumerate(names):
             self.samples[row] = columns[name]
-        keys = _sort_keys(self.samples.view(np.int64))
-        keys.sort()
-        self.summary, self._half_spread = _summarise(self.samples, keys, weights)
+        order = sort_order(self.samples)
+        self.summary, self._half_spread = _summarise(self.samples, order, weights)
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self.names:
@@ -56,67 +56,48 @@ class Marginals(Mapping[str, Estimate]):
 
 
 @kernel
-def _index_mask(count: int) -> int:
-    mask = 0
-    while mask < count - 1:
-        mask = 2 * mask + 1
-    return mask
-
-
-@kernel
-def _sort_keys(float_bits: Indices) -> Indices:
-    """Integers that sort as the floats do, with the particle's index in their lowest bits.
-
-    Sorting these is several times as fast as `argsort`, and orders ties alike on every CPU. Only
-    values that agree in their first eight digits can change places.
-    """
-    mask = _index_mask(float_bits.shape[1])
-    keys = np.empty_like(float_bits)
-    for row in range(float_bits.shape[0]):
-        for particle in range(float_bits.shape[1]):
-            bits = float_bits[row, particle]
-            ordered = bits ^ ((bits >> 63) & 0x7FFF_FFFF_FFFF_FFFF)
-            keys[row, particle] = (ordered & ~mask) | particle
-    return keys
-
-
-@kernel
-def _summarise(samples: Floats, keys: Indices, weights: Floats) -> tuple[Floats, Floats]:
+def _summarise(samples: Floats, order: Order, weights: Floats) -> tuple[Floats, Floats]:
     rows, count = samples.shape
-    mask = _index_mask(count)
-    summary, half_spread = np.empty((rows, 3)), np.empty(rows)
+    summary, half_spread, cumulative = np.empty((rows, 3)), np.empty(rows), np.empty(count)
     # Sums run over distances from a possible particle, so that a constant stays exactly constant.
     anchor = 0
     while weights[anchor] == 0:
         anchor += 1
     for row in range(rows):
-        values, order = samples[row], keys[row]
+        values, ranked = samples[row], order[row]
         origin = values[anchor]
-        below = mean = spread = 0.0
-        low = high = 0
+        below = mean = moment = 0.0
         for rank in range(count):
-            particle = np.uint64(order[rank] & mask)
-            weight = weights[particle]
-            term = weight * (values[particle] - origin) if weight > 0 else 0.0
-            mean += term
-            spread += term * (2 * below + weight - 1)
-            below += weight
-            low += below < _TAIL - _ROUNDING
-            high += below < 1 - _TAIL - _ROUNDING
+            weight = weights[ranked[rank]]
+            if weight > 0:  # an impossible particle may hold NaN
+                term = weight * (values[ranked[rank]] - origin)
+                mean += term
+                moment += term * (2 * below + weight)
+                below += weight
+            cumulative[rank] = below
         summary[row, 0] = origin + mean
-        summary[row, 1] = values[order[low] & mask]
-        summary[row, 2] = values[order[high] & mask]
-        half_spread[row] = spread
+        summary[row, 1] = values[ranked[_first_reaching(cumulative, _TAIL)]]
+        summary[row, 2] = values[ranked[_first_reaching(cumulative, 1 - _TAIL)]]
+        half_spread[row] = moment - mean
     return summary, half_spread
+
+
+@inlined
+def _first_reaching(cumulative: Floats, share: float) -> int:
+    low, high = 0, len(cumulative) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if cumulative[middle] < share - _ROUNDING else (low, middle)
+    return low
 
 
 @kernel
 def _crps(samples: Floats, weights: Floats, half_spread: Floats, outcomes: Floats) -> Floats:
     scores = np.empty(len(outcomes))
     for row in range(len(outcomes)):
-        distance = 0.0
+        values, outcome, distance = samples[row], outcomes[row], 0.0
         for particle in range(len(weights)):
-            weight = weights[particle]
-            distance += weight * abs(samples[row, particle] - outcomes[row]) if weight > 0 else 0.0
+            if weights[particle] > 0:
+                distance += weights[particle] * abs(values[particle] - outcome)
         scores[row] = distance - half_spread[row]
     return scores

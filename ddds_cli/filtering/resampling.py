@@ -1,13 +1,14 @@
 """The four classic resamplers (Douc, Cappé and Moulines 2005).
 
-Each takes weights that sum to 1 and returns `count` ancestor indices in rising order. Particle i
-has `count * weights[i]` offspring on average, and none if its weight is zero.
+Each takes weights that sum to 1 and returns `count` ancestor indices. Particle i has
+`count * weights[i]` offspring on average, and none if its weight is zero.
 """
 
 from collections.abc import Callable, Mapping
 from typing import Literal
 
 import numpy as np
+from numpy import uint32, uint64
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
@@ -17,9 +18,7 @@ Scheme = Literal["multinomial", "systematic", "stratified", "residual"]
 
 
 def multinomial(weights: Floats, count: int, rng: Generator) -> Indices:
-    points = rng.random(count)
-    points.sort()
-    return pick(weights, points)
+    return pick(weights, rng.random(count))
 
 
 def systematic(weights: Floats, count: int, rng: Generator) -> Indices:
@@ -50,19 +49,28 @@ RESAMPLERS: Mapping[Scheme, Callable[[Floats, int, Generator], Indices]] = {
 
 @kernel
 def pick(weights: Floats, points: Floats) -> Indices:
-    """For each of the sorted points in [0, 1], the particle whose stretch of weight holds it."""
+    """For each point in [0, 1], the particle whose stretch of the cumulative weight holds it."""
     # Rounding may leave the total just under a point; that point goes to the last possible one.
     last = len(weights) - 1
     while last > 0 and weights[last] == 0:
         last -= 1
-    cumulative = np.cumsum(weights)
+    # A guide table (Chen and Asau 1974): for each of many equal slots, where its search starts.
+    slots = 2 * len(weights)
+    cumulative, guide = np.empty(last + 1), np.zeros(slots + 2, uint32)
+    total = 0.0
+    for particle in range(last):
+        total += weights[particle]
+        cumulative[particle] = total
+        guide[uint32(min(total * slots, slots)) + uint32(1)] = particle + 1
     cumulative[last] = np.inf
+    start = uint32(0)
+    for slot in range(slots + 1):
+        start = max(start, guide[slot])
+        guide[slot] = start
     ancestors = np.empty(len(points), np.int64)
-    particle = point = 0
-    # A merge without branches: which side moves next is a coin toss that no CPU can predict.
-    while point < len(points):
-        ancestors[point] = particle
-        inside = points[point] < cumulative[particle]
-        point += inside
-        particle += 1 - inside
+    for index in range(len(points)):
+        found = uint64(guide[uint32(points[index] * slots)])
+        while cumulative[found] <= points[index]:
+            found += uint64(1)
+        ancestors[index] = found
     return ancestors

@@ -7,6 +7,7 @@ from math import inf, log
 import numpy as np
 
 from ddds_cli.arrays import Floats
+from ddds_cli.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,34 @@ def normalise(logs: Floats) -> tuple[Weights | None, float]:
 
     A log-weight that is NaN or infinite counts as impossible.
     """
-    peak = float(logs.max())
-    if not peak < inf:
-        logs = np.where(logs < inf, logs, -inf)
-        peak = float(logs.max())
+    logs, peak = _below_peak(logs)
     if peak == -inf:
         return None, -inf
-    logs = logs - peak
     shares = np.exp(logs)
-    total = float(shares.sum())
-    shares /= total
-    logs -= log(total)
-    # Not `shares @ shares`: BLAS sums in an order that depends on its number of threads.
-    return Weights(shares, logs, 1 / float(np.square(shares).sum())), peak + log(total)
+    total, effective_size = _scale_to_one(shares, logs)
+    return Weights(shares, logs, effective_size), peak + log(total)
+
+
+@kernel
+def _below_peak(logs: Floats) -> tuple[Floats, float]:
+    peak = -inf
+    for value in logs:
+        if peak < value < inf:
+            peak = value
+    shifted = np.empty(len(logs))
+    for i in range(len(logs)):
+        shifted[i] = logs[i] - peak if logs[i] < inf else -inf
+    return shifted, peak
+
+
+@kernel
+def _scale_to_one(shares: Floats, logs: Floats) -> tuple[float, float]:
+    total = squares = 0.0
+    for share in shares:
+        total += share
+        squares += share * share
+    log_total = log(total)
+    for i in range(len(shares)):
+        shares[i] *= 1 / total
+        logs[i] -= log_total
+    return total, total * total / squares

@@ -139,22 +139,27 @@ def _walk(words: Counts, bound: int, capacity: Any, servers: Any) -> None:
 
 
 @kernel
-def disturb_rate(rate: Floats, level: float, scales_variance: bool, most: float, seed: int) -> None:
-    """Add system noise in place, and clip to [0, most]."""
-    normals = standard_normals(len(rate), seed)
-    for i in range(len(rate)):
-        noisy = rate[i] + normals[i] * _deviation(rate[i] * level, scales_variance)
-        rate[i] = min(max(noisy, 0.0), most)
-
-
-@kernel
-def disturb_length(
-    length: Counts, level: float, scales_variance: bool, capacity: int, seed: int
+def add_system_noise(
+    arrival_rate: Floats,
+    service_rate: Floats,
+    length: Counts,
+    rate_level: float,
+    length_level: float,
+    scales_variance: bool,
+    max_rate: float,
+    capacity: int,
+    seed: int,
 ) -> None:
-    """Add system noise in place, round, and clip to 0..capacity."""
-    normals = standard_normals(len(length), seed)
-    for i in range(len(length)):
-        noisy = length[i] + normals[i] * _deviation(length[i] * level, scales_variance)
+    """In place. Rates are clipped to [0, max_rate]; lengths are rounded, and clipped too."""
+    count = len(length)
+    normals = standard_normals(3 * count, seed)
+    for rate, noise in ((arrival_rate, normals[:count]), (service_rate, normals[count:])):
+        for i in range(count):
+            noisy = rate[i] + noise[i] * _deviation(rate[i] * rate_level, scales_variance)
+            rate[i] = min(max(noisy, 0.0), max_rate)
+    noise = normals[2 * count :]
+    for i in range(count):
+        noisy = length[i] + noise[i] * _deviation(length[i] * length_level, scales_variance)
         length[i] = int32(min(max(noisy, 0.0), capacity) + 0.5)
 
 

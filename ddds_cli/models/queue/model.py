@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import log, pi
+from math import nan
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -16,8 +16,8 @@ from ddds_cli.filtering.outputs import Outcome, Score
 from ddds_cli.filtering.priors import Prior, Uniform
 from ddds_cli.filtering.schedule import Schedule, multiples
 from ddds_cli.filtering.settings import SettingError, setting
-from ddds_cli.models.queue.kernel import advance_queues, disturb_length, disturb_rate
-from ddds_cli.models.queue.sensors import whole_number_noise
+from ddds_cli.models.queue.kernel import add_system_noise, advance_queues
+from ddds_cli.models.queue.sensors import log_density, whole_number_noise
 from ddds_cli.models.queue.truth import (
     QueueTruth,
     RatePath,
@@ -30,6 +30,8 @@ QueueCloud = dict[str, NDArray[Any]]
 
 RATES = ("arrival_rate", "service_rate")
 DRIFT_STEP = 0.1
+# No rate grows beyond this many times `max_rate`, or a runaway cloud would take for ever.
+RUNAWAY_FACTOR = 1000
 MAX_EVENTS = 50_000_000
 MAX_CHANGES = 1_000_000
 
@@ -92,7 +94,7 @@ class Queue(Model[QueueCloud]):
 
     def advance(self, cloud: QueueCloud, start: float, end: float, rng: Generator) -> QueueCloud:
         arrival_rate, service_rate = cloud["arrival_rate"], cloud["service_rate"]
-        seeds = rng.bit_generator.random_raw(4).view(np.int64).tolist()
+        seeds = rng.bit_generator.random_raw(2).view(np.int64).tolist()
         length, arrivals, departures = advance_queues(
             arrival_rate,
             service_rate,
@@ -102,29 +104,26 @@ class Queue(Model[QueueCloud]):
             self.servers,
             seeds[0],
         )
-        if level := self.system_noise:
-            scales_variance = self.system_noise_scales == "variance"
-            disturb_rate(arrival_rate, level, scales_variance, self._rate_ceiling, seeds[1])
-            disturb_rate(service_rate, level, scales_variance, self._rate_ceiling, seeds[2])
-            if self.system_noise_on_length:
-                disturb_length(length, level, scales_variance, self.capacity, seeds[3])
+        if self.system_noise:
+            add_system_noise(
+                arrival_rate,
+                service_rate,
+                length,
+                self.system_noise,
+                self.system_noise * self.system_noise_on_length,
+                self.system_noise_scales == "variance",
+                RUNAWAY_FACTOR * self.max_rate,
+                self.capacity,
+                seeds[1],
+            )
         return cloud | {"queue_length": length, "arrivals": arrivals, "departures": departures}
-
-    @property
-    def _rate_ceiling(self) -> float:
-        """Far above any plausible rate; it keeps a runaway cloud from taking for ever."""
-        return 1000 * self.max_rate
 
     def log_likelihood(
         self, cloud: QueueCloud, observation: Observation, perceived_noise: float | Floats
     ) -> Floats:
         deviation = self.sensor_deviation(perceived_noise, observation.span)
-        squares = np.zeros(len(cloud["queue_length"]))
-        for sensor, count in observation.values.items():
-            squares += np.square(cloud[sensor] - float(count))
-        squares *= -0.5 / deviation**2
-        squares -= len(observation.values) * (np.log(deviation) + log(2 * pi) / 2)
-        return squares
+        arrivals, departures = (float(observation.values.get(name, nan)) for name in self.sensors)
+        return log_density(cloud["arrivals"], cloud["departures"], arrivals, departures, deviation)
 
     def sensor_deviation(self, noise: float | Floats, span: float) -> float | Floats:
         return noise * float(span**self.noise_exponent)
@@ -136,13 +135,13 @@ class Queue(Model[QueueCloud]):
         return replace(self, system_noise=0.0)
 
     def simulate(self, schedule: Schedule, rng: Generator) -> QueueTruth:
-        # Separate streams, so that a longer horizon only extends the path.
-        for_times, for_rates = rng.spawn(2)
-        rate_path = self._rate_path(schedule.horizon, for_times, for_rates)
+        rate_path = self._rate_path(schedule.horizon, rng)
         length = min(self.queue_length, self.capacity)
         return simulate_queue(rate_path, length, self.capacity, self.servers, schedule.horizon, rng)
 
-    def _rate_path(self, horizon: float, for_times: Generator, for_rates: Generator) -> RatePath:
+    def _rate_path(self, horizon: float, rng: Generator) -> RatePath:
+        # Streams of their own, so that a longer horizon only extends the path.
+        for_times, for_rates = rng.spawn(2)
         start = np.array([self.arrival_rate, self.service_rate])
         changes = self._change_times(horizon, for_times)
         shape = (len(changes), len(RATES))
