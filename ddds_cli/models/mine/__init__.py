@@ -1,0 +1,1 @@
+"""The gold mine of Xie (2018): when do loaded trucks reach the elevator?"""
