@@ -10,23 +10,48 @@ MAX_PARTICLES = 10_000_000
 
 class FilterSettings(Settings):
     particles: int = setting(1000, "number of particles", least=1, most=MAX_PARTICLES)
-    perceived_noise: float = setting(1.0, "noise that the filter assumes", least=0)
-    filter: Literal["bootstrap", "none"] = setting(
-        "bootstrap", "the published algorithm, or a simulation that sees no data"
+    perceived_noise: float | Literal["auto"] = setting(
+        1.0, "noise that the filter assumes", least=0, most=10**6
     )
-    resampling: Scheme = setting("multinomial", "how ancestors are drawn")
+    filter: Literal["bootstrap", "adaptive", "none"] = setting(
+        "bootstrap", "the published algorithm, one that adapts, or no data at all"
+    )
+    resampling: Scheme = setting("multinomial", "bootstrap: how ancestors are drawn")
     resample_below: float = setting(
         1.0,
-        "resample when the effective sample size falls below this share; 1 means always",
+        "bootstrap: resample when the effective sample size falls below this share; 1 is always",
         least=0,
         most=1,
     )
+    smoothing_lag: float = setting(0.0, "revise each estimate with this much later data", least=0)
+    noise_scale: float = setting(
+        1.0, "`perceived_noise: auto` searches from a fifth to twenty times this", above=0
+    )
+    jump_hazard: float | Literal["auto"] = setting(
+        "auto", "adaptive: jumps of the hidden parameters per unit of time", least=0
+    )
+    parameter_drift: float | Literal["auto"] = setting(
+        "auto", "adaptive: their drift in a unit of time, as a share of the prior", least=0, most=1
+    )
+    effective_target: float = setting(
+        1 / 3,
+        "adaptive: draw until the effective sample size is this share of `particles`",
+        least=0,
+        most=1,
+    )
+    particle_cap: float = setting(
+        30.0, "adaptive: but at most this many times `particles`", least=1, most=1000
+    )
+    trigger: float = setting(
+        0.0, "adaptive: assimilate on a surprise of this many deviations; 0 is always", least=0
+    )
+    max_interval: float = setting(5.0, "adaptive: with `trigger`, the longest wait", above=0)
 
     def check_settings(self) -> None:
-        if self.perceived_noise == 0:
+        if self.perceived_noise != "auto" and self.perceived_noise < 1e-100:
             raise SettingError(
                 "perceived_noise",
                 "`perceived_noise` cannot be 0: every particle that misses the observation by any "
                 "amount would be impossible.",
-                "Use a small positive value, such as 0.1.",
+                "Use a small positive value, such as 0.1, or `auto`.",
             )

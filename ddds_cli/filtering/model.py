@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar, cast
 
 from numpy.random import Generator
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.filtering.clouds import join_rows, select_rows
@@ -48,6 +48,7 @@ class Model(Settings, ABC, Generic[Cloud]):
 
     variables: ClassVar[Mapping[str, str]] = {}  # what to estimate: name -> unit
     sensors: ClassVar[Mapping[str, str]] = {}  # the keys of `Observation.values`: name -> unit
+    counters: ClassVar[Sequence[str]] = ()  # the sensors that count over a span; others read levels
     event_kinds: ClassVar[Sequence[str]] = ()  # the kinds in `Observation.events`
     time_unit: ClassVar[str] = "s"
     defaults: ClassVar[Mapping[str, Any]] = {}  # for `dt`, `particles` and other common settings
@@ -125,13 +126,20 @@ class Model(Settings, ABC, Generic[Cloud]):
         return (observation,)
 
     def readings(self, cloud: Cloud) -> Columns:
-        """Per particle, what noiseless `sensors` would report for the span just advanced."""
+        """Per particle, what noiseless `sensors` would report for the span just advanced.
+
+        Under the name of an event kind, it may also give the number of such events in the span.
+        """
         measured = self.measure(cloud)
         return {name: measured[name] for name in self.sensors if name in measured}
 
     def sensor_deviation(self, noise: float | Floats, span: float) -> float | Floats:
         """The standard deviation of a sensor's error over `span`, at this level of noise."""
         return noise
+
+    def tabulate(self, records: Sequence[Any]) -> Mapping[str, Mapping[str, ArrayLike]]:
+        """What `conclude` recorded from real data, as the columns of some of `tables`."""
+        return {}
 
     # What a twin experiment needs.
 

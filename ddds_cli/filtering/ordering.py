@@ -51,10 +51,10 @@ def _radix_order(samples: Floats) -> tuple[Order, bool]:
             digit = keys[i] & mask
             slot = starts[0, digit]
             halfway[slot], starts[0, digit] = i, slot + 1
-        for i in halfway:
-            digit = keys[i] >> bits
+        for particle in halfway:
+            digit = keys[particle] >> bits
             slot = starts[1, digit]
-            result[slot], starts[1, digit] = i, slot + 1
+            result[slot], starts[1, digit] = particle, slot + 1
         if not _settle(values, result):
             return order, False
     return order, True

@@ -1,20 +1,26 @@
 """The one filter loop, for every model and for both twin and live use."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Any, Generic
 
 import numpy as np
 from numpy.random import Generator
 
-from ddds_cli.arrays import Floats, Indices
+from ddds_cli.arrays import Indices
 from ddds_cli.errors import InputError
+from ddds_cli.filtering import learning, smoothing, trigger
 from ddds_cli.filtering.filter_settings import FilterSettings
 from ddds_cli.filtering.marginals import Marginals
 from ddds_cli.filtering.model import Cloud, Model
 from ddds_cli.filtering.observation import Observation
-from ddds_cli.filtering.resampling import RESAMPLERS
-from ddds_cli.filtering.weights import Weights, equal_weights, normalise
+from ddds_cli.filtering.on_demand import draw_on_demand
+from ddds_cli.filtering.resampling import RESAMPLERS, systematic
+from ddds_cli.filtering.state import FilterState
+from ddds_cli.filtering.weights import equal_weights, normalise
+
+RECENT_STEPS = 50
 
 
 @dataclass(frozen=True)
@@ -24,22 +30,27 @@ class Step:
     time: float
     estimates: Marginals
     effective_sample_size: float
-    log_likelihood: float  # of this observation given the earlier ones; 0 if it was not used
+    log_likelihood: float  # of the data assimilated in this step, given the earlier data
     resampled: bool
     impossible: bool  # no particle could explain the observation, so the prediction was kept
+    assimilations: int  # 0 without data, or while an event-triggered filter waits
     particle_steps: int  # the work done: how many times a particle was advanced
+    perceived_noise: float  # the level that is assumed, or has been learned
     records: tuple[Any, ...]  # from `Model.conclude`
+    smoothed: tuple[smoothing.Smoothed, ...]  # the earlier times whose lag has now passed
 
 
 @dataclass
-class FilterState(Generic[Cloud]):
-    """All that changes as a filter runs. A filter given a copy of it carries on bit for bit."""
+class _Report:
+    """What happens during a step, which may take several turns of the loop."""
 
-    time: float
-    cloud: Cloud
-    weights: Weights
-    rng: Generator
+    effective_sample_size: float
+    estimates: Marginals | None = None
     log_likelihood: float = 0.0
+    resampled: bool = False
+    assimilations: int = 0
+    particle_steps: int = 0
+    records: list[Any] = field(default_factory=list)
 
 
 class ParticleFilter(Generic[Cloud]):
@@ -51,16 +62,25 @@ class ParticleFilter(Generic[Cloud]):
         settings: FilterSettings | None = None,
         rng: Generator | int | None = None,
     ) -> None:
-        self.model = model
         self.settings = settings or FilterSettings()
-        rng = np.random.default_rng(rng)
-        count = self.settings.particles
-        self.state = FilterState(0.0, model.initial(count, rng), equal_weights(count), rng)
+        self.model = model.adapted() if self._is_adaptive else model
+        rng, count = np.random.default_rng(rng), self.settings.particles
+        cloud = self.model.initial(count, rng)
+        traits = learning.first_traits(self.model, self.settings, rng)
+        self.state = FilterState(0.0, cloud, equal_weights(count), rng, traits)
 
     @property
     def log_likelihood(self) -> float:
         """Of all observations so far."""
         return self.state.log_likelihood
+
+    @property
+    def perceived_noise(self) -> float:
+        """The level that is assumed; when it is learned, the posterior's geometric mean."""
+        levels = learning.noise_levels(self.state.traits, self.settings)
+        if isinstance(levels, np.ndarray):
+            return float(np.exp((np.log(levels) * self.state.weights.shares).sum()))
+        return levels
 
     def estimate(self) -> Marginals:
         """The variables in the present cloud. Before the first step, that is the prior."""
@@ -68,36 +88,34 @@ class ParticleFilter(Generic[Cloud]):
         return Marginals(tuple(self.model.variables), columns, self.state.weights.shares)
 
     def step(self, observation: Observation) -> Step:
-        """Assimilate one observation. A gap since the previous one is crossed without data."""
-        state = self.state
-        self._reach(observation)
-        uses_data = self.settings.filter != "none" and not observation.is_missing
-
-        if uses_data:
-            state.cloud, correction = self.model.propose(state.cloud, observation, state.rng)
-            log_likelihood = self._weigh(observation, correction)
-        else:
-            state.cloud = self.model.advance(state.cloud, state.time, observation.end, state.rng)
-            log_likelihood = 0.0
-        state.time = observation.end
-        impossible = log_likelihood == -np.inf
-
-        estimates = self.estimate()
-
-        weighed = state.weights
-        ancestors = self._resample() if uses_data and not impossible else None
-        merit = weighed.shares if ancestors is None else weighed.shares.take(ancestors)
-        state.cloud, record = self.model.conclude(state.cloud, state.weights.shares, merit)
-
+        """Take one observation. A gap since the previous one is crossed without data."""
+        self._admit(observation)
+        state, report = self.state, _Report(self.state.weights.effective_size)
+        due = self._due(observation, report)
+        for index, (part, noise_factor) in enumerate(due, start=1):
+            self._assimilate(part, noise_factor, report, is_last=index == len(due))
+        smoothed: tuple[smoothing.Smoothed, ...] = ()
+        if lag := self.settings.smoothing_lag:
+            smoothing.remember(self.model, state, observation.end)
+            smoothed = smoothing.release(self.model, state, observation.end - lag)
         return Step(
-            time=state.time,
-            estimates=estimates,
-            effective_sample_size=weighed.effective_size,
-            log_likelihood=log_likelihood,
-            resampled=ancestors is not None,
-            impossible=impossible,
-            particle_steps=self.settings.particles,
-            records=() if record is None else (record,),
+            time=observation.end,
+            estimates=self.estimate() if report.estimates is None else report.estimates,
+            effective_sample_size=report.effective_sample_size,
+            log_likelihood=report.log_likelihood,
+            resampled=report.resampled,
+            impossible=report.log_likelihood == -inf,
+            assimilations=report.assimilations,
+            particle_steps=report.particle_steps,
+            perceived_noise=self.perceived_noise,
+            records=tuple(report.records),
+            smoothed=smoothed,
+        )
+
+    def finish(self) -> tuple[smoothing.Smoothed, ...]:
+        """At the end of the data: the smoothed estimates whose lag has not passed yet."""
+        return smoothing.release(
+            self.model, replace(self.state, history=[*self.state.history]), inf
         )
 
     def fork(
@@ -108,44 +126,120 @@ class ParticleFilter(Generic[Cloud]):
         Step it with observations that hold no data to look ahead. Another `model` of the same
         class asks what would happen under other settings.
         """
-        state, other = self.state, copy(self)
-        ancestors = RESAMPLERS["systematic"](state.weights.shares, particles, rng)
-        cloud = self.model.select(state.cloud, ancestors)
-        other.model = model or self.model
-        other.settings = replace(self.settings, particles=particles)
-        other.state = replace(state, cloud=cloud, weights=equal_weights(particles), rng=rng)
+        other = copy(self)
+        other.settings = replace(self.settings, particles=particles, trigger=0, smoothing_lag=0)
+        other.state = replace(self.state, rng=rng, history=[], lineage=None, waiting=None)
+        other.state.select(self.model, systematic(self.state.weights.shares, particles, rng))
+        if self.state.waiting:
+            for part, noise_factor in trigger.summed_up(
+                self.model, self.state.waiting.observations
+            ):
+                other._assimilate(part, noise_factor, _Report(particles), is_last=False)
+        if model is not None:
+            other.model = model.adapted() if self._is_adaptive else model
         return other
 
-    def _reach(self, observation: Observation) -> None:
+    def _assimilate(
+        self, observation: Observation, noise_factor: float, report: _Report, *, is_last: bool
+    ) -> None:
+        """Advance, weigh, estimate, resample."""
         state = self.state
-        if not state.time <= observation.start < observation.end:
-            raise InputError(
-                f"The filter is at time {state.time:g}, so it cannot take an observation of "
-                f"({observation.start:g}, {observation.end:g}].",
-                "Give observations in time order, each with an end after its start.",
-            )
         if observation.start > state.time:
-            state.cloud = self.model.advance(state.cloud, state.time, observation.start, state.rng)
-            state.time = observation.start
+            self._predict(observation.start)
+        uses_data = self.settings.filter != "none" and not observation.is_missing
+        if uses_data:
+            log_likelihood = self._advance_and_weigh(observation, noise_factor)
+            state.log_likelihood += log_likelihood
+            report.log_likelihood += log_likelihood
+            report.assimilations += 1
+            uses_data = log_likelihood > -inf
+        else:
+            self._predict(observation.end)
+        weighed = state.weights
 
-    def _weigh(self, observation: Observation, correction: Floats | None) -> float:
-        state = self.state
-        fit = self.model.log_likelihood(state.cloud, observation, self.settings.perceived_noise)
-        logs = state.weights.logs + fit
-        if correction is not None:
-            logs += correction
-        weights, log_likelihood = normalise(logs)
-        state.weights = weights or state.weights
-        state.log_likelihood += log_likelihood
+        # Children drawn on demand are many, and most weigh nothing: estimate from the survivors.
+        has_surplus = len(weighed.shares) > self.settings.particles
+        if is_last and not has_surplus:
+            report.estimates = self.estimate()
+        ancestors = self._resample() if uses_data or has_surplus else None
+        if is_last and has_surplus:
+            report.estimates = self.estimate()
+
+        merit = weighed.shares if ancestors is None else weighed.shares.take(ancestors)
+        state.cloud, record = self.model.conclude(state.cloud, state.weights.shares, merit)
+        report.effective_sample_size = weighed.effective_size
+        report.resampled |= ancestors is not None
+        report.particle_steps += len(weighed.shares)
+        if record is not None:
+            report.records.append(record)
+
+    def _predict(self, end: float) -> None:
+        state, span = self.state, end - self.state.time
+        if state.traits:
+            learning.age_traits(state, span)
+        if "jumps" in state.traits:
+            moves = learning.ParameterMoves(self.model, self.settings, state, span)
+            moved = moves.apply(state.cloud, 1, 0.0, state.rng)
+            state.cloud = moved.cloud
+            state.traits["jumps"] += moved.jumped
+        state.cloud, state.time = self.model.advance(state.cloud, state.time, end, state.rng), end
+
+    def _advance_and_weigh(self, observation: Observation, noise_factor: float) -> float:
+        state, model = self.state, self.model
+        if state.traits:
+            learning.age_traits(state, observation.span)
+        if self._is_adaptive:
+            log_likelihood = draw_on_demand(model, self.settings, state, observation, noise_factor)
+        else:
+            state.cloud, correction = model.propose(state.cloud, observation, state.rng)
+            noise = learning.noise_levels(state.traits, self.settings)
+            logs = state.weights.logs + model.log_likelihood(state.cloud, observation, noise)
+            weights, log_likelihood = normalise(logs if correction is None else logs + correction)
+            state.weights = weights or state.weights
+        state.time = observation.end
         return log_likelihood
 
     def _resample(self) -> Indices | None:
-        state, count, threshold = self.state, self.settings.particles, self.settings.resample_below
+        state, count = self.state, self.settings.particles
+        threshold = 1 if self._is_adaptive else self.settings.resample_below
         if threshold < 1 and state.weights.effective_size >= threshold * count:
             return None
         ancestors = self.model.resample(state.cloud, state.weights.shares, count, state.rng)
         if ancestors is None:
-            ancestors = RESAMPLERS[self.settings.resampling](state.weights.shares, count, state.rng)
-        state.cloud = self.model.select(state.cloud, ancestors)
-        state.weights = equal_weights(count)
+            scheme = systematic if self._is_adaptive else RESAMPLERS[self.settings.resampling]
+            ancestors = scheme(state.weights.shares, count, state.rng)
+        state.select(self.model, ancestors)
         return ancestors
+
+    def _due(self, observation: Observation, report: _Report) -> list[trigger.Due]:
+        due = [trigger.Due(observation)]
+        if not self._is_adaptive:
+            return due
+        if self.settings.trigger:
+            noise = self.perceived_noise
+            due = trigger.collect(self.model, self.settings, self.state, observation, noise)
+            report.particle_steps += min(trigger.SCOUTS, self.settings.particles)
+        return [
+            trigger.Due(part, noise_factor)
+            for whole, noise_factor in due
+            for part in ((whole,) if whole.is_missing else self.model.split(whole))
+        ]
+
+    def _admit(self, observation: Observation) -> None:
+        state = self.state
+        now = state.waiting.observations[-1].end if state.waiting else state.time
+        if not now <= observation.start < observation.end:
+            raise InputError(
+                f"The filter is at time {now:g}, so it cannot take an observation of "
+                f"({observation.start:g}, {observation.end:g}].",
+                "Give observations in time order, each with an end after its start.",
+            )
+        # Looking ahead, or a silent night, must not change the time scale.
+        if not observation.is_missing or not state.steps:
+            state.steps += not observation.is_missing
+            memory = min(max(state.steps, 1), RECENT_STEPS)
+            state.usual_span += (observation.span - state.usual_span) / memory
+
+    @property
+    def _is_adaptive(self) -> bool:
+        return self.settings.filter == "adaptive"

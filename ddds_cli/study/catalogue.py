@@ -19,6 +19,7 @@ from ddds_cli.filtering.settings import (
 )
 
 MAX_STEPS = 100_000
+MAX_REMEMBERED = 100_000_000
 SAME_AS_NOISE = "same"
 SIDES: tuple[Side, ...] = ("truth", "assumed")
 
@@ -79,7 +80,13 @@ def settings_of(model: type[Model[Any]]) -> Mapping[str, Setting]:
             f"The model's `defaults` names `{unknown[0]}`, which is no common setting.",
             f"Choose from: {', '.join(common)}.",
         )
-    for name, default in model.defaults.items():
+    for name in ("smoothing_lag", "max_interval"):
+        common[name] = replace(common[name], unit=model.time_unit)
+    derived = {
+        "noise_scale": model.defaults.get("noise") or common["noise_scale"].default,
+        "max_interval": model.defaults.get("dt", 1) * common["max_interval"].default,
+    }
+    for name, default in (derived | dict(model.defaults)).items():
         common[name] = replace(common[name], default=common[name].validate(default))
     return common | dict(own)
 

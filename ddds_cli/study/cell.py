@@ -9,9 +9,9 @@ from typing import Any
 
 from ddds_cli.filtering.filter_settings import FilterSettings
 from ddds_cli.filtering.model import Model
-from ddds_cli.filtering.settings import declared_settings
+from ddds_cli.filtering.settings import SettingError, declared_settings
 from ddds_cli.models.registry import ModelSource
-from ddds_cli.study.catalogue import SAME_AS_NOISE, TwinSettings, keys_of
+from ddds_cli.study.catalogue import MAX_REMEMBERED, SAME_AS_NOISE, TwinSettings, keys_of
 
 
 @dataclass(frozen=True)
@@ -81,12 +81,19 @@ class Cell:
         # Part of the work is per step and part per simulated time; a step also has an overhead
         # that is worth a few hundred particles.
         simulated = self.filter_settings.particles * schedule.horizon / usual_dt
-        return (self.filter_settings.particles + 400) * schedule.steps + simulated / 2
+        plain = (self.filter_settings.particles + 400) * schedule.steps + simulated / 2
+        return plain * (6 if self.filter_settings.filter == "adaptive" else 1)
 
     def check(self) -> None:
         """Raise `SettingError` unless the values fit together."""
         schedule = self.twin_settings.schedule
-        _ = self.filter_settings
+        lag = min(self.filter_settings.smoothing_lag, schedule.horizon)
+        if lag / schedule.dt * self.filter_settings.particles > MAX_REMEMBERED:
+            raise SettingError(
+                "smoothing_lag",
+                f"Smoothing would have to remember over {MAX_REMEMBERED:,} particles.",
+                "Lower `smoothing_lag` or `particles`.",
+            )
         self.true_model.check_schedule(schedule)
         self.assumed_model.check_schedule(schedule)
 

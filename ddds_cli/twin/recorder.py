@@ -1,12 +1,14 @@
 """Keeps the few numbers per step that a run needs, so that no cloud outlives its step."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
+from ddds_cli.filtering.marginals import Marginals
 from ddds_cli.filtering.model import Columns
 from ddds_cli.filtering.particle_filter import Step
 from ddds_cli.filtering.resampling import systematic
@@ -17,8 +19,11 @@ STEP_FIELDS = {
     "log_likelihood": float,
     "resampled": bool,
     "impossible": bool,
+    "assimilations": int,
     "particle_steps": int,
+    "perceived_noise": float,
 }
+_step_fields = attrgetter(*STEP_FIELDS)
 
 
 class Recorder:
@@ -33,10 +38,13 @@ class Recorder:
         self._steps: list[tuple[Any, ...]] = []
 
     def add(self, step: Step) -> None:
-        self._crps.append(step.estimates.crps(self._outcomes[len(self._summaries)]))
-        self._summaries.append(step.estimates.summary)
-        self._steps.append(tuple([getattr(step, name) for name in STEP_FIELDS]))
+        self._steps.append(_step_fields(step))
         self.records += step.records
+
+    def add_estimates(self, estimates: Marginals) -> None:
+        """Those of the next time: as the filter gave them then, or smoothed."""
+        self._crps.append(estimates.crps(self._outcomes[len(self._summaries)]))
+        self._summaries.append(estimates.summary)
 
     def track(self) -> Track:
         estimate, low, high = np.ascontiguousarray(np.array(self._summaries).T)

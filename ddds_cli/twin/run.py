@@ -9,6 +9,7 @@ import numpy as np
 
 from ddds_cli.arrays import Floats
 from ddds_cli.filtering.clouds import join_rows
+from ddds_cli.filtering.filter_settings import FilterSettings
 from ddds_cli.filtering.model import Columns, Evidence, Truth
 from ddds_cli.filtering.observation import Event, Observation
 from ddds_cli.filtering.particle_filter import ParticleFilter
@@ -21,6 +22,8 @@ from ddds_cli.twin.streams import Purpose, stream
 DIAGNOSTICS = {
     "seconds": float,
     "particle_steps": int,
+    "assimilations": int,
+    "learned_noise": float,
     "effective_share": float,
     "impossible_steps": int,
     "constant_variables": str,
@@ -55,8 +58,14 @@ def run_twin(cell: Cell, replication: int, options: StudyOptions) -> RunResult:
     for observation in observations:
         step = particle_filter.step(observation)
         recorder.add(step)
+        if not cell.filter_settings.smoothing_lag:
+            recorder.add_estimates(step.estimates)
+        for smoothed in step.smoothed:
+            recorder.add_estimates(smoothed.estimates)
         if thinning:
             clouds.append(thinned_cloud(step, options.clouds, thinning))
+    for smoothed in particle_filter.finish():
+        recorder.add_estimates(smoothed.estimates)
 
     track, steps = recorder.track(), recorder.step_columns()
     grid_truth = _true_values(truth, variables, schedule.grid)
@@ -70,13 +79,24 @@ def run_twin(cell: Cell, replication: int, options: StudyOptions) -> RunResult:
         **outcome.tables,
     }
     diagnostics = {
-        "particle_steps": int(steps["particle_steps"].sum()),
-        "effective_share": steps["effective_sample_size"].mean() / cell.filter_settings.particles,
-        "impossible_steps": int(steps["impossible"].sum()),
+        **_filter_diagnostics(steps, cell.filter_settings),
         "constant_variables": ",".join(constant_variables(track)),
         "seconds": time.thread_time() - started,
     }
     return RunResult({**scores, **outcome.scores, **diagnostics}, tables)
+
+
+def _filter_diagnostics(steps: Columns, settings: FilterSettings) -> dict[str, Any]:
+    weighed = steps["assimilations"] > 0
+    sizes = steps["effective_sample_size"][weighed] if weighed.any() else settings.particles
+    is_learned = settings.perceived_noise == "auto" and settings.filter != "none"
+    return {
+        "particle_steps": int(steps["particle_steps"].sum()),
+        "assimilations": int(steps["assimilations"].sum()),
+        "learned_noise": float(steps["perceived_noise"][-1]) if is_learned else None,
+        "effective_share": min(float(np.mean(sizes)) / settings.particles, 1.0),
+        "impossible_steps": int(steps["impossible"].sum()),
+    }
 
 
 def _true_values(truth: Truth, variables: Sequence[str], times: Floats) -> Floats:

@@ -13,7 +13,7 @@ from ddds_cli.arrays import Floats
 from ddds_cli.filtering.model import Evidence, Model
 from ddds_cli.filtering.observation import Observation
 from ddds_cli.filtering.outputs import Outcome, Score
-from ddds_cli.filtering.priors import Prior, Uniform
+from ddds_cli.filtering.priors import Uniform
 from ddds_cli.filtering.schedule import Schedule, multiples
 from ddds_cli.filtering.settings import SettingError, setting
 from ddds_cli.models.queue.kernel import add_system_noise, advance_queues
@@ -41,6 +41,7 @@ class Queue(Model[QueueCloud]):
 
     variables = {"arrival_rate": "jobs/s", "service_rate": "jobs/s", "queue_length": "jobs"}
     sensors = {"arrivals": "jobs", "departures": "jobs"}
+    counters = ("arrivals", "departures")
     scores = {
         "rate_rmse": Score("RMSE of the two rates", "lower", "jobs/s"),
         "rate_coverage": Score("Coverage of the two rates", "neither"),
@@ -52,6 +53,12 @@ class Queue(Model[QueueCloud]):
     servers: int = setting(1, "number of servers", least=1, most=10_000)
     max_rate: float = setting(
         20.0, "rates are drawn from U(0, max_rate)", unit="jobs/s", above=0, most=10**6
+    )
+    min_service_rate: float = setting(
+        0.0, "a lower end of its own for the service rate", unit="jobs/s", least=0
+    )
+    max_service_rate: float | None = setting(
+        None, "an upper end of its own for the service rate", unit="jobs/s", above=0, most=10**6
     )
 
     queue_length: int = setting(50, "true length at time 0", unit="jobs", side="truth", least=0)
@@ -88,7 +95,7 @@ class Queue(Model[QueueCloud]):
     )
 
     def initial(self, count: int, rng: Generator) -> QueueCloud:
-        cloud: QueueCloud = {name: rng.uniform(0, self.max_rate, count) for name in RATES}
+        cloud: QueueCloud = {name: p.ppf(rng.random(count)) for name, p in self.priors().items()}
         cloud["queue_length"] = rng.integers(0, self.capacity, count, np.int32, endpoint=True)
         return cloud | {name: np.zeros(count, np.int32) for name in self.sensors}
 
@@ -112,7 +119,7 @@ class Queue(Model[QueueCloud]):
                 self.system_noise,
                 self.system_noise * self.system_noise_on_length,
                 self.system_noise_scales == "variance",
-                RUNAWAY_FACTOR * self.max_rate,
+                RUNAWAY_FACTOR * max(self.max_rate, self.max_service_rate or 0),
                 self.capacity,
                 seeds[1],
             )
@@ -128,8 +135,9 @@ class Queue(Model[QueueCloud]):
     def sensor_deviation(self, noise: float | Floats, span: float) -> float | Floats:
         return noise * float(span**self.noise_exponent)
 
-    def priors(self) -> Mapping[str, Prior]:
-        return dict.fromkeys(RATES, Uniform(0, self.max_rate))
+    def priors(self) -> Mapping[str, Uniform]:
+        service = Uniform(self.min_service_rate, self.max_service_rate or self.max_rate)
+        return {"arrival_rate": Uniform(0, self.max_rate), "service_rate": service}
 
     def adapted(self) -> Self:
         return replace(self, system_noise=0.0)
@@ -145,11 +153,12 @@ class Queue(Model[QueueCloud]):
         start = np.array([self.arrival_rate, self.service_rate])
         changes = self._change_times(horizon, for_times)
         shape = (len(changes), len(RATES))
+        low, high = np.array([(prior.low, prior.high) for prior in self.priors().values()]).T
         if self.scenario == "drift":
             increments = for_rates.normal(0, self.drift * DRIFT_STEP**0.5, shape)
-            later = reflected_walk(start, increments, self.max_rate)
+            later = low + reflected_walk(start - low, increments, high - low)
         else:
-            later = for_rates.uniform(0, self.max_rate, shape)
+            later = for_rates.uniform(low, high, shape)
         return RatePath(changes, np.vstack([start, later]))
 
     def _change_times(self, horizon: float, rng: Generator) -> Floats:
@@ -187,8 +196,15 @@ class Queue(Model[QueueCloud]):
             }
         )
 
+    def check_settings(self) -> None:
+        if self.min_service_rate >= (self.max_service_rate or self.max_rate):
+            cause = "`min_service_rate` is not below the upper end of the service rate."
+            raise SettingError("min_service_rate", cause, "Lower it, or raise `max_service_rate`.")
+
     def check_schedule(self, schedule: Schedule) -> None:
-        rates = {name: getattr(self, name) for name in ("max_rate", *RATES)}
+        rates = {
+            name: getattr(self, name) or 0 for name in ("max_rate", "max_service_rate", *RATES)
+        }
         fastest = max(rates, key=rates.__getitem__)
         if (1 + self.servers) * rates[fastest] * schedule.horizon > MAX_EVENTS:
             raise SettingError(

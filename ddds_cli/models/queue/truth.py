@@ -51,7 +51,7 @@ def poisson_times(mean_gap: float, horizon: float, rng: Generator) -> Floats:
     return np.array(times[:-1])
 
 
-def reflected_walk(start: Floats, increments: Floats, ceiling: float) -> Floats:
+def reflected_walk(start: Floats, increments: Floats, ceiling: Floats) -> Floats:
     """A random walk that is folded back into [0, ceiling]."""
     free = start + np.cumsum(increments, axis=0)
     return ceiling - np.abs(free % (2 * ceiling) - ceiling)

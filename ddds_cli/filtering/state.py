@@ -1,0 +1,55 @@
+"""What a filter carries from one step to the next."""
+
+from dataclasses import dataclass, field
+from typing import Generic
+
+from numpy.random import Generator
+
+from ddds_cli.arrays import Floats, Indices
+from ddds_cli.filtering.model import Cloud, Model
+from ddds_cli.filtering.observation import Observation
+from ddds_cli.filtering.weights import Weights, equal_weights
+
+Traits = dict[str, Floats]
+
+
+@dataclass
+class Waiting(Generic[Cloud]):
+    """Observations that an event-triggered filter has collected, and how they compare."""
+
+    scouts: Cloud
+    observations: list[Observation] = field(default_factory=list)
+    surprise_sums: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass
+class FilterState(Generic[Cloud]):
+    """All that changes as a filter runs. A filter given a copy of it carries on bit for bit."""
+
+    time: float
+    cloud: Cloud
+    weights: Weights
+    rng: Generator
+    # Per particle, what the filter itself learns: the noise level, and how parameters move.
+    traits: Traits
+    log_likelihood: float = 0.0
+    steps: int = 0
+    usual_span: float = 0.0  # of recent observations: the time scale of all that is learned
+    history: list[tuple[float, Floats]] = field(default_factory=list)  # for smoothing
+    lineage: Indices | None = None  # each particle's column in `history`; None: its own
+    waiting: Waiting[Cloud] | None = None
+
+    def descend(self, ancestors: Indices) -> None:
+        """Note that the particles are now offspring of these former ones."""
+        if self.history:
+            self.lineage = ancestors if self.lineage is None else self.lineage.take(ancestors)
+
+    def select(self, model: Model[Cloud], ancestors: Indices) -> None:
+        self.cloud = model.select(self.cloud, ancestors)
+        self.traits = select_traits(self.traits, ancestors)
+        self.weights = equal_weights(len(ancestors))
+        self.descend(ancestors)
+
+
+def select_traits(traits: Traits, ancestors: Indices) -> Traits:
+    return {name: values.take(ancestors) for name, values in traits.items()}
