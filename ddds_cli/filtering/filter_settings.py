@@ -25,7 +25,7 @@ class FilterSettings(Settings):
     )
     smoothing_lag: float = setting(0.0, "revise each estimate with this much later data", least=0)
     noise_scale: float = setting(
-        1.0, "`perceived_noise: auto` searches from a fifth to twenty times this", above=0
+        1.0, "`perceived_noise: auto` searches from half to twenty times this", above=0
     )
     jump_hazard: float | Literal["auto"] = setting(
         "auto", "adaptive: jumps of the hidden parameters per unit of time", least=0

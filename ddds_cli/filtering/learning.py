@@ -24,6 +24,7 @@ from ddds_cli.jit import inlined, kernel
 # five. Each particle updates it with its own past jumps, which it forgets over MEMORY_STEPS.
 PRIOR_JUMPS, PRIOR_STEPS, MEMORY_STEPS = 0.5, 10.0, 200.0
 DRIFT_PER_STEP = LogUniform(0.001, 0.1)
+LEAST_NOISE, MOST_NOISE = 0.5, 20.0  # times `noise_scale`
 # How far the ranks of a particle's drift and noise level wander in a step.
 DRIFT_JITTER, NOISE_JITTER = 0.05, 0.02
 # This share of jumps redraws all parameters, the rest one of them.
@@ -44,7 +45,7 @@ def first_traits(model: Model[Any], settings: FilterSettings, rng: Generator) ->
 def noise_levels(traits: Traits, settings: FilterSettings) -> float | Floats:
     if settings.perceived_noise != "auto":
         return settings.perceived_noise
-    levels = LogUniform(settings.noise_scale / 5, settings.noise_scale * 20)
+    levels = LogUniform(settings.noise_scale * LEAST_NOISE, settings.noise_scale * MOST_NOISE)
     return levels.ppf(traits["noise"]) if "noise" in traits else settings.noise_scale
 
 

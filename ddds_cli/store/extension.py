@@ -46,6 +46,7 @@ def extended(stored: Manifest, new: Manifest) -> Manifest:
         replications=max(stored.replications, new.replications),
         fixed={name: value for name, value in stored.fixed.items() if name not in swept},
         swept=swept,
+        data=new.data,
     )
 
 

@@ -51,6 +51,7 @@ class Manifest:
     scores: dict[str, Score]
     charts: list[Chart]
     tables: list[str]  # the model's own
+    data: dict[str, Any]  # the study's `data:` section, which no twin run uses
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -82,6 +83,7 @@ class Manifest:
             scores=declared_scores(model),
             charts=list(model.charts),
             tables=list(model.tables),
+            data=dict(study.data.written),
         )
 
     @property
@@ -108,7 +110,7 @@ class Manifest:
             **{name: getattr(self, name) for name in declared_settings(StudyOptions)},
             "set": self.fixed,
             "sweep": self.swept,
-        }
+        } | ({"data": self.data} if self.data else {})
         return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**9)
 
 
