@@ -1,0 +1,87 @@
+"""The analysis of one study, as the public API hands it out."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ddds_cli.analysis import frames
+from ddds_cli.analysis.cautions import cautions
+from ddds_cli.analysis.exports import as_records
+from ddds_cli.analysis.findings import Findings
+from ddds_cli.analysis.recommendation import BudgetChoice, Recommendation
+from ddds_cli.analysis.sentences import answer, overview
+from ddds_cli.analysis.tables import Table, tables
+
+FRAMES = ("summary", "tukey", "levels", "shares", "choices")
+REPORT = "report.html"
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """docs/analysis.md describes the data frames. `tables` has their digests, as text."""
+
+    name: str
+    path: Path  # where its files go
+    metric: str
+    by: str | None
+    overview: list[str]
+    answer: list[str]
+    warnings: list[str]
+    recommendations: list[Recommendation]
+    budget_choices: list[BudgetChoice]
+    summary: pd.DataFrame
+    tukey: pd.DataFrame
+    levels: pd.DataFrame
+    shares: pd.DataFrame
+    choices: pd.DataFrame
+    tables: list[Table]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
+        texts = ("name", "metric", "by", "overview", "answer", "warnings")
+        return {
+            **{name: getattr(self, name) for name in texts},
+            "recommendations": list(map(asdict, self.recommendations)),
+            "budget_choices": list(map(asdict, self.budget_choices)),
+            **{name: as_records(getattr(self, name)) for name in FRAMES},
+        }
+
+
+def describe(findings: Findings, path: Path) -> Analysis:
+    return Analysis(
+        name=findings.grid.manifest.name,
+        path=path,
+        metric=findings.metric.name,
+        by=None if findings.question.by is None else findings.groupings[0].name,
+        overview=overview(findings),
+        answer=answer(findings),
+        warnings=cautions(findings),
+        recommendations=findings.recommendations,
+        budget_choices=findings.budget_choices,
+        summary=frames.summary_frame(findings.grid),
+        tukey=frames.tukey_frame(findings),
+        levels=frames.levels_frame(findings),
+        shares=frames.shares_frame(findings),
+        choices=frames.choices_frame(findings),
+        tables=tables(findings),
+    )
+
+
+def joined(analyses: Sequence[Analysis], name: str | None, one_metric: bool) -> pd.DataFrame:
+    """One data frame of several studies: by default the summary, or the levels of `by`."""
+    parts: list[pd.DataFrame] = []
+    for analysis in analyses:
+        frame = getattr(analysis, name or ("levels" if analysis.by else "summary"))
+        if one_metric:
+            frame = frame[frame["metric"] == analysis.metric]
+        if analysis.by and "factor" in frame and "cell_id" not in frame:
+            frame = frame[frame["factor"] == analysis.by]
+        parts.append(frame.assign(study=analysis.name))
+    # Studies may sweep different factors. All of them go before `metric`.
+    split = [(list(part), list(part).index("metric")) for part in parts]
+    leading = [column for columns, at in split for column in columns[:at]]
+    order = dict.fromkeys(["study", *leading, *parts[0]])
+    return pd.concat(parts, ignore_index=True)[list(order)]

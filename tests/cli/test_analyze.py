@@ -1,0 +1,105 @@
+import io
+import json
+
+import pandas as pd
+import pytest
+
+from ddds_cli import sweep
+from tests.analysis.planted import plant
+
+STUDY = """
+model: queue
+replications: 6
+set: {horizon: 20, particles: 50}
+sweep: {dt: [1, 5], noise: [0, 2], perceived_noise: [1, 2]}
+"""
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    root = tmp_path_factory.mktemp("swept")
+    (root / "small.yaml").write_text(STUDY)
+    return sweep(root / "small.yaml", root, jobs=1).path
+
+
+def test_the_summary_and_its_files_match_the_runs(ddds, swept):
+    result = ddds("analyze", swept)
+    assert result.exit_code == 0
+    assert "Across dt compare dcor_grid, not dcor" in result.stdout
+    assert result.stdout.index("Answer") < result.stdout.index("Tukey's test")
+
+    runs, baselines = (pd.read_parquet(swept / table) for table in ("runs", "baselines"))
+    runs["blind"] = runs["baseline_id"].map(baselines.set_index("run_id")["dcor"])
+    cells = runs.groupby(["dt", "noise", "perceived_noise"])
+    summary = pd.read_parquet(swept / "analysis/summary.parquet").query("metric == 'dcor'")
+    assert list(summary["n"]) == [6] * 8
+    assert list(summary["mean"]) == pytest.approx(list(cells["dcor"].mean()))
+    assert list(summary["q3"]) == pytest.approx(list(cells["dcor"].quantile(0.75)))
+    assert list(summary["baseline"]) == pytest.approx(list(cells["blind"].mean()))
+    assert " ".join(pd.read_parquet(swept / "analysis/tukey.parquet")) == (
+        "metric factor level_a level_b difference low high p_adjusted significant"
+    )
+
+
+def test_every_format_has_only_its_data_on_stdout(ddds, swept):
+    def printed(*options):
+        return ddds("analyze", swept, "--no-files", "--format", *options).stdout
+
+    (study,) = json.loads(printed("json"))["studies"]
+    table = pd.read_csv(io.StringIO(printed("csv")))
+    assert list(table["mean"]) == pytest.approx([row["mean"] for row in study["summary"]])
+    pairs = pd.read_csv(io.StringIO(printed("csv", "--table", "tukey", "--metric", "Rate RMSE")))
+    assert (set(pairs["metric"]), len(pairs)) == ({"rate_rmse"}, 3)
+    assert len(json.loads(printed("json", "--table", "choices"))) == 8
+    assert "| perceived_noise | 1 | 2 |" in printed("markdown")
+    assert r"perceived\_noise & 1 & 2 &" in printed("latex")
+
+
+@pytest.mark.parametrize("by", ["perceived_noise-noise", "ε′ − ε", "perceived-noise-noise"])
+def test_grouping_by_a_difference(ddds, swept, by):
+    printed = ddds(
+        "analyze", swept, "--no-files", "--by", by, "--metric", "dcor", "--format", "csv"
+    )
+    runs = pd.read_parquet(swept / "runs")
+    expected = runs.groupby(runs["perceived_noise"] - runs["noise"])["dcor"].mean()
+    levels = pd.read_csv(io.StringIO(printed.stdout))
+    assert list(levels["level"]) == [-1, 0, 1, 2]
+    assert list(levels["mean"]) == pytest.approx(list(expected))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--metric", "dcorr"), "Did you mean `dcor`?"),
+        (("--by", "nois"), "Did you mean `noise`?"),
+        (("--by", "N"), "`particles` has only one value."),
+        (("--by", "dt-filter"), "not both numbers"),
+        (("--margin", "0,5"), "not a margin"),
+        (("--budget", "-1"), "not a budget"),
+    ],
+)
+def test_a_bad_option_gets_one_message(ddds, swept, options, message):
+    result = ddds("analyze", swept, *options)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+
+
+def test_a_study_without_runs_does_not_stop_the_others(ddds, tmp_path):
+    empty = plant(tmp_path, "name: empty\nreplications: 3", keep=lambda *_: False)
+    plant(tmp_path, "name: one\nreplications: 3\nsweep: {dt: [1, 2]}")
+    plant(tmp_path, "name: two\nreplications: 3\nsweep: {N: [10, 20]}")
+    assert "No run has finished." in ddds("analyze", empty).stderr
+
+    result = ddds("analyze", "results", "--no-files", "--format", "csv", "--metric", "dcor")
+    assert result.exit_code == 2
+    assert "Skipped empty" in result.stderr
+    assert result.stdout.startswith("study,cell_id,dt,particles,metric,")
+    assert list(pd.read_csv(io.StringIO(result.stdout))["study"]) == ["one", "one", "two", "two"]
+
+
+def test_a_folder_that_cannot_be_written(ddds, tmp_path):
+    path = plant(tmp_path, "replications: 3")
+    (path / "analysis").touch()
+    result = ddds("analyze", path)
+    assert result.exit_code == 1
+    assert "--no-files" in result.stderr
