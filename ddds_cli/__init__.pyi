@@ -1,5 +1,11 @@
+from .devs.components import Atomic as Atomic
+from .devs.components import Coupled as Coupled
+from .devs.context import Context as Context
+from .devs.simulation import Simulation as Simulation
 from .errors import InputError as InputError
 from .errors import ResourceError as ResourceError
+from .filtering.event_distance import event_distance as event_distance
+from .filtering.event_distance import event_log_likelihood as event_log_likelihood
 from .filtering.filter_settings import FilterSettings as FilterSettings
 from .filtering.marginals import Estimate as Estimate
 from .filtering.model import Evidence as Evidence
@@ -18,6 +24,9 @@ from .filtering.schedule import Schedule as Schedule
 from .filtering.settings import SettingError as SettingError
 from .filtering.settings import setting as setting
 from .models.queue.model import Queue as Queue
+from .models.styles.arrays import ArrayModel as ArrayModel
+from .models.styles.devs import DevsModel as DevsModel
+from .models.styles.particles import ParticleModel as ParticleModel
 from .runner.estimate import estimate_sweep as estimate_sweep
 from .runner.sweep import Progress as Progress
 from .runner.sweep import sweep as sweep

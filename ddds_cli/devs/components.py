@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
-from ddds_cli.devs.errors import DevsError, place_of
+from ddds_cli.devs.errors import DevsError
+from ddds_cli.places import place_of
 
 if TYPE_CHECKING:
     from ddds_cli.devs.context import Context

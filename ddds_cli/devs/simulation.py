@@ -16,8 +16,9 @@ from numpy.random import Generator
 from ddds_cli.devs.components import Atomic, Coupled
 from ddds_cli.devs.context import Context
 from ddds_cli.devs.copying import copy_state, copy_states
-from ddds_cli.devs.errors import DevsError, place_of
+from ddds_cli.devs.errors import DevsError
 from ddds_cli.devs.structure import OUTSIDE, Structure
+from ddds_cli.places import place_of
 
 MAX_SIMULTANEOUS_EVENTS = 100_000
 _LOOP_SAMPLE = 100  # the last events before that limit show who is in the loop

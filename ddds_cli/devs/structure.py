@@ -6,8 +6,9 @@ from copy import copy
 from typing import Any, Literal, NamedTuple, Self
 
 from ddds_cli.devs.components import Atomic, Component, Coupled
-from ddds_cli.devs.errors import DevsError, place_of
+from ddds_cli.devs.errors import DevsError
 from ddds_cli.errors import suggest
+from ddds_cli.places import place_of
 
 OUTSIDE = -1  # in place of a component's index: the outermost model's own ports
 ROOT = ""

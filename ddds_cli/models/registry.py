@@ -1,12 +1,16 @@
 """From a study's `model:` to a Model class."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import Any, cast
 
 from ddds_cli.errors import InputError, suggest
 from ddds_cli.filtering.model import Model
+from ddds_cli.models.loader.bundle import Bundle
+from ddds_cli.models.loader.declarations import model_in, model_names
+from ddds_cli.models.loader.finding import find_file, find_module, stored_files
+from ddds_cli.models.loader.importing import import_bundle
 
 BUILT_IN = {
     "queue": "ddds_cli.models.queue.model:Queue",
@@ -14,30 +18,58 @@ BUILT_IN = {
     "traffic": "ddds_cli.models.traffic.model:Traffic",
 }
 
+_loaded: dict[tuple[str, str], type[Model[Any]]] = {}
+
 
 @dataclass(frozen=True)
 class ModelSource:
     """All that a worker on another machine needs to get the model."""
 
     reference: str  # as `model:` in a stored study
+    bundle: Bundle | None = field(default=None, repr=False)  # None for a built-in model
 
     def load(self) -> type[Model[Any]]:
+        key = (self.reference, self.bundle.identity if self.bundle else "")
+        if key not in _loaded:
+            _loaded[key] = self._import()
+        return _loaded[key]
+
+    def _import(self) -> type[Model[Any]]:
+        if self.bundle:
+            return model_in(import_bundle(self.bundle), self.reference.rpartition(":")[2])
         module, name = BUILT_IN[self.reference].split(":")
         return cast(type[Model[Any]], getattr(import_module(module), name))
 
     @property
     def fingerprint(self) -> str:
         """Changes when the model's code does. Built-in models go by their name."""
+        if self.bundle:
+            return f"{self.bundle.digest}:{self.reference.rpartition(':')[2]}"
         return self.reference
 
     @property
     def files(self) -> dict[str, bytes]:
         """Files to keep beside a stored study, by name, so that its `reference` can be found."""
-        return {}
+        return stored_files(self.bundle) if self.bundle else {}
 
 
 def find_model(reference: str, folder: Path = Path()) -> ModelSource:
     """The model that a study file in `folder` names."""
     if reference.casefold() in BUILT_IN:
         return ModelSource(reference.casefold())
-    raise InputError(f"There is no model `{reference}`.", suggest(reference, BUILT_IN))
+    where, colon, name = (part.strip() for part in reference.rpartition(":"))
+    if not colon or name.casefold().endswith(".py"):
+        where, name = reference, ""
+    if where.casefold().endswith(".py"):
+        stored_as, bundle = find_file(where, folder)
+    elif colon:
+        stored_as, bundle = where, find_module(where, folder)
+    else:
+        otherwise = f"Choose from {', '.join(BUILT_IN)}, or name your own as `file.py:Name`."
+        raise InputError(
+            f"There is no model `{reference}`.", suggest(reference, BUILT_IN, otherwise)
+        )
+    if not name:
+        example = next(iter(model_names(import_bundle(bundle))), "Name")
+        raise InputError("The model's class is not named.", f"Write `{where}:{example}`.")
+    return ModelSource(f"{stored_as}:{name}", bundle)

@@ -1,35 +1,46 @@
 """Models written in classic DEVS. A particle is a Simulation."""
 
+import re
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
-from typing import ClassVar
+from math import nextafter
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.devs.components import Coupled
+from ddds_cli.devs.errors import DevsError
 from ddds_cli.devs.simulation import Simulation
 from ddds_cli.devs.structure import Structure
+from ddds_cli.filtering.event_distance import event_log_likelihood
 from ddds_cli.filtering.model import Columns
+from ddds_cli.filtering.observation import Event, Observation
 from ddds_cli.filtering.schedule import Schedule
-from ddds_cli.models.styles.sensors import SensedModel
+from ddds_cli.models.styles.sensors import SensedModel, as_columns
+from ddds_cli.places import place_matching, place_of
 
 Simulations = list[Simulation]
 
+# Few particles have just the observed events. So the likelihood allows that an event is missed
+# with this chance, and that this many of each kind are invented in a span.
+_TOLERANCE = 0.01
+
 
 class DevsModel(SensedModel[Simulations]):
-    """Give `build` and `read`. A sensor with the name of an output port counts its outputs.
+    """Give `build` and `read`. Each of `counters` and `event_kinds` names an output port.
 
     After a step, each particle's `outputs` and `trace` cover the span of that step.
     """
 
     traced: ClassVar[bool] = False  # whether particles keep the trace that `state_at` needs
+    miss_chance: ClassVar[float] = 0.0  # that the sensors overlook an event
 
     @abstractmethod
     def build(self) -> Coupled:
@@ -43,12 +54,13 @@ class DevsModel(SensedModel[Simulations]):
         """Change a particle before each of its steps. The truth is never perturbed."""
         simulation.perturb(rng)
 
+    def event_deviation(self, noise: float | Floats) -> float | Floats:
+        """The standard deviation of the error in an event's time, at this level of noise."""
+        return noise
+
     def initial(self, count: int, rng: Generator) -> Simulations:
-        drawn = {name: row.tolist() for name, row in self._draw_parameters(count, rng).items()}
-        return [
-            Simulation(self._structure, rng, {name: drawn[name][i] for name in drawn}, self.traced)
-            for i in range(count)
-        ]
+        dealt = self._deal_parameters(count, rng)
+        return [Simulation(self._structure, rng, parameters, self.traced) for parameters in dealt]
 
     def advance(self, cloud: Simulations, start: float, end: float, rng: Generator) -> Simulations:
         for simulation in cloud:
@@ -70,31 +82,87 @@ class DevsModel(SensedModel[Simulations]):
         return cloud
 
     def measure(self, cloud: Simulations) -> Columns:
-        return _columns([self._row(simulation) for simulation in cloud])
+        return as_columns([self._row(simulation) for simulation in cloud], self._names)
 
     def readings(self, cloud: Simulations) -> Columns:
-        columns = dict(self.measure(cloud)) if len(self._counted) < len(self.sensors) else {}
-        if self._counted:
-            counts = [Counter([output.port for output in each.outputs]) for each in cloud]
-            columns |= {port: np.array([c[port] for c in counts], float) for port in self._counted}
-        return {name: columns[name] for name in self.sensors if name in columns}
+        levels = super().readings(cloud) if len(self.counters) < len(self.sensors) else {}
+        counts = [Counter([output.port for output in simulation.outputs]) for simulation in cloud]
+        ports = (*self.counters, *self._event_ports)
+        return {**levels, **{port: np.array([c[port] for c in counts], float) for port in ports}}
+
+    def log_likelihood(
+        self, cloud: Simulations, observation: Observation, perceived_noise: float | Floats
+    ) -> Floats:
+        total = super().log_likelihood(cloud, observation, perceived_noise)
+        if observation.events is None or not (ports := self._event_ports):
+            return total
+        return total + event_log_likelihood(
+            [event for event in observation.events if event.kind in ports],
+            [self._events(simulation) for simulation in cloud],
+            deviation=self.event_deviation(perceived_noise),
+            miss_chance=max(self.miss_chance, _TOLERANCE),
+            false_rate=_TOLERANCE / observation.span,
+        )
 
     def simulate(self, schedule: Schedule, rng: Generator) -> "DevsTruth":
-        drawn = {name: float(row[0]) for name, row in self._draw_parameters(1, rng).items()}
+        (drawn,) = self._deal_parameters(1, rng)
         given = {name: value for name, value in self._true_start().items() if name in drawn}
         start = Simulation(self._structure, rng, drawn | given)
         return DevsTruth(self, start, deepcopy(rng), schedule.horizon)
+
+    def observe(
+        self, truth: Any, schedule: Schedule, noise: float, rng: Generator
+    ) -> Sequence[Observation]:
+        if not self._event_ports:
+            return super().observe(truth, schedule, noise, rng)
+        # A stream of their own, so that each event has the same error for every `dt`.
+        for_events, for_values = rng.spawn(2)
+        observations = super().observe(truth, schedule, noise, for_values)
+        return [
+            replace(observation, events=self._seen(simulation, observation, noise, for_events))
+            for observation, simulation in zip(
+                observations, truth.replay(schedule.edges[1:]), strict=True
+            )
+        ]
+
+    def _seen(
+        self, simulation: Simulation, span: Observation, noise: float, rng: Generator
+    ) -> tuple[Event, ...]:
+        """An event is reported in the span in which it happened, whatever the error in its time."""
+        seen, earliest = [], nextafter(span.start, span.end)
+        for event in self._events(simulation):
+            time = event.time + float(self.event_deviation(noise)) * rng.standard_normal()
+            if rng.random() >= self.miss_chance:
+                seen.append(event._replace(time=min(max(time, earliest), span.end)))
+        return tuple(sorted(seen))
+
+    def _events(self, simulation: Simulation) -> list[Event]:
+        ports = self._event_ports
+        return [Event(time, port) for time, port, _ in simulation.outputs if port in ports]
 
     def _row(self, simulation: Simulation) -> Mapping[str, float]:
         return {**simulation.parameters, **self.read(simulation)}
 
     @cached_property
     def _structure(self) -> Structure:
-        return Structure(self.build())
+        try:
+            structure = Structure(self.build())
+        except DevsError as error:
+            named = re.findall(r"`([\w.]+)`", error.cause)
+            lines = (place_matching(re.escape(name), [self.build]) for name in reversed(named))
+            place = error.place or next(filter(None, lines), None) or place_of(self.build)
+            raise DevsError(error.cause, error.remedy, place) from None
+        if missing := [port for port in self.counters if port not in structure.ports("output")]:
+            raise DevsError(
+                f"The counter `{missing[0]}` is no output port of the coupled model.",
+                f'Couple a port to it, as in ("server.done", "{missing[0]}").',
+                place_of(self.build),
+            )
+        return structure
 
     @cached_property
-    def _counted(self) -> list[str]:
-        return [port for port in self._structure.ports("output") if port in self.sensors]
+    def _event_ports(self) -> list[str]:
+        return [port for port in self._structure.ports("output") if port in self.event_kinds]
 
 
 @dataclass(frozen=True)
@@ -125,14 +193,11 @@ class DevsTruth:
 
     def values_at(self, times: Floats) -> Columns:
         rising, positions = np.unique(times, return_inverse=True)
-        columns = _columns([self.model._row(simulation) for simulation in self.replay(rising)])
+        rows = [self.model._row(simulation) for simulation in self.replay(rising)]
+        columns = as_columns(rows, self.model._names)
         return {name: values[positions] for name, values in columns.items()}
 
     def readings_over(self, edges: Floats) -> Columns:
         # A span (start, end] leaves out its start, but the first also holds the events at time 0.
         rows = [self.model.readings([simulation]) for simulation in self.replay(edges[1:])]
         return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
-
-
-def _columns(rows: Sequence[Mapping[str, float]]) -> Columns:
-    return {name: np.array([row[name] for row in rows], float) for name in rows[0]}

@@ -1,6 +1,7 @@
 """What all styles share: sensors with normal noise, and a truth that is the model itself."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from math import log, pi
 from typing import Any, Protocol
 
@@ -58,6 +59,15 @@ class SensedModel(Model[Cloud]):
     def _draw_parameters(self, count: int, rng: Generator) -> dict[str, Floats]:
         return {name: prior.ppf(rng.random(count)) for name, prior in self.priors().items()}
 
+    def _deal_parameters(self, count: int, rng: Generator) -> list[dict[str, float]]:
+        drawn = {name: row.tolist() for name, row in self._draw_parameters(count, rng).items()}
+        return [{name: drawn[name][particle] for name in drawn} for particle in range(count)]
+
+    @cached_property
+    def _names(self) -> list[str]:
+        """All that is read from a particle."""
+        return list({**self.variables, **self.sensors, **self.priors()})
+
     def _true_start(self) -> Mapping[str, float]:
         """Truth-side settings with the name of a variable or hidden parameter set its start."""
         names = {*self.variables, *self.priors()}
@@ -66,3 +76,8 @@ class SensedModel(Model[Cloud]):
             for name, declared in declared_settings(type(self)).items()
             if name in names and declared.side == "truth"
         }
+
+
+def as_columns(rows: Sequence[Mapping[str, Any]], names: Iterable[str]) -> Columns:
+    """From a row per particle to an array per name. A name that the rows lack is left out."""
+    return {name: np.array([row[name] for row in rows], float) for name in names if name in rows[0]}

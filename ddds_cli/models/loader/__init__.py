@@ -1,0 +1,1 @@
+"""Users' models: finding their files, carrying them to workers, and importing them."""

@@ -1,0 +1,167 @@
+"""A model's files: its module, the modules beside it that it imports, and its data files."""
+
+import ast
+import hashlib
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from importlib.util import decode_source, find_spec
+from pathlib import Path, PurePosixPath
+
+from ddds_cli.errors import InputError, Place
+from ddds_cli.text import decode
+
+DATA_FILES = "DATA_FILES"
+MAX_BYTES = 20_000_000
+_NEVER_LOCAL = {*sys.stdlib_module_names, "ddds_cli"}
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """`files` are named from `root`. An installed package's stay where they are."""
+
+    main: str  # the file that holds the model
+    root: str = field(compare=False)
+    digest: str
+    identity: str = field(compare=False)  # also differs between copies in two folders
+    files: Mapping[str, bytes] = field(compare=False)
+    installed: bool = False
+
+    @property
+    def module(self) -> str:
+        return module_name(self.main)
+
+
+def gather(root: Path, main: str, installed: bool = False) -> Bundle:
+    """Imports are read from the source, so this also finds those inside functions."""
+    files: dict[str, bytes] = {}
+    only = main.partition("/")[0].removesuffix(".py") if installed else None
+    waiting = [main, *_files_of(module_name(main), root)]
+    while waiting:
+        if (name := waiting.pop()) in files:
+            continue
+        limit = None if installed else MAX_BYTES - sum(map(len, files.values()))
+        files[name] = _read(root / name, limit)
+        if name != main and not name.endswith(".py"):
+            continue
+        tree = _parse(files[name], root / name)
+        waiting += _data_files(tree, name, root)
+        for module, relative in _imports(tree, name):
+            top = module.partition(".")[0]
+            if relative or (top == only if installed else _is_local(top, root)):
+                waiting += _files_of(module, root)
+    digest = _digest(files)
+    identity = hashlib.sha256(ascii((digest, root, main, installed)).encode()).hexdigest()[:16]
+    return Bundle(main, str(root), digest, identity, {} if installed else files, installed)
+
+
+def module_name(file: str) -> str:
+    """A dot in a file's stem would be read as a package."""
+    return file[:-3].removesuffix("/__init__").replace(".", "_").replace("/", ".")
+
+
+def module_file(module: str, root: Path) -> str | None:
+    stem = module.replace(".", "/")
+    names = (f"{stem}/__init__.py", f"{stem}.py")
+    return next((name for name in names if is_file(root / name)), None)
+
+
+def is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
+def source_text(content: bytes) -> str:
+    """As Python reads it, or else as an editor may have saved it."""
+    try:
+        if b"\0" not in content:
+            return decode_source(content)
+    except (SyntaxError, UnicodeDecodeError):
+        pass
+    return decode(content).text
+
+
+def _read(path: Path, limit: int | None) -> bytes:
+    try:
+        if limit is None or path.stat().st_size <= limit:
+            return path.read_bytes()
+    except OSError as error:
+        cause = f"The file cannot be read: {error.strerror}."
+        raise InputError(cause, "Check its permissions.", Place(str(path))) from None
+    raise InputError(
+        f"With this file the model is over {MAX_BYTES // 10**6} MB, too much to send to workers.",
+        "Read large data by an absolute path that all workers can reach.",
+        Place(str(path)),
+    )
+
+
+def _parse(content: bytes, path: Path) -> ast.Module:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the import gives them again
+            return ast.parse(source_text(content))
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        cause = f"This is not valid Python: {str(getattr(error, 'msg', error)).rstrip('.?')}."
+        place = Place(str(path), getattr(error, "lineno", None))
+        raise InputError(cause, "Correct the line.", place) from None
+
+
+def _imports(tree: ast.Module, file: str) -> Iterator[tuple[str, bool]]:
+    """Each name that may be a module, and whether its import is relative."""
+    package = file.split("/")[:-1]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, False) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.level <= len(package) + 1:
+            base = package[: len(package) + 1 - node.level] if node.level else []
+            base += [node.module] if node.module else []
+            yield from ((".".join([*base, alias.name]), node.level > 0) for alias in node.names)
+
+
+def _is_local(top: str, root: Path) -> bool:
+    if top in _NEVER_LOCAL:
+        return False
+    if module_file(top, root):
+        return True
+    # As in Python, a folder without __init__.py yields to an installed package.
+    return (root / top).is_dir() and not getattr(find_spec(top), "origin", None)
+
+
+def _files_of(module: str, root: Path) -> list[str]:
+    """The files of a module and of the packages that it is in."""
+    parts = module.split(".")
+    names = (module_file(".".join(parts[: depth + 1]), root) for depth in range(len(parts)))
+    return [name for name in names if name]
+
+
+def _data_files(tree: ast.Module, file: str, root: Path) -> Iterator[str]:
+    for node in tree.body:
+        match node:
+            case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value) if (
+                name == DATA_FILES
+            ):
+                place = Place(str(root / file), node.lineno)
+                for item in getattr(value, "elts", [None]):
+                    yield _data_file(getattr(item, "value", None), file, root, place)
+
+
+def _data_file(name: object, file: str, root: Path, place: Place) -> str:
+    if not isinstance(name, str):
+        cause = f"`{DATA_FILES}` is not a plain list of file names."
+        raise InputError(cause, f'Write it as {DATA_FILES} = ["rates.csv"].', place)
+    path = PurePosixPath(file).parent / name.replace("\\", "/")
+    if path.is_absolute() or ".." in path.parts or not is_file(root / path):
+        cause = f"There is no file `{name}` in or below this file's folder."
+        raise InputError(cause, "Put it there, or correct the name.", place)
+    return str(path)
+
+
+def _digest(files: Mapping[str, bytes]) -> str:
+    """The encoding and line ends of the code do not count."""
+    digest = hashlib.sha256()
+    for name, content in sorted(files.items()):
+        plain = source_text(content).encode() if name.casefold().endswith(".py") else content
+        digest.update(ascii((name, len(plain))).encode() + plain)
+    return digest.hexdigest()[:32]

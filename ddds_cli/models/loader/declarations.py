@@ -1,0 +1,99 @@
+"""What must hold for a user's class before a study can be read with it."""
+
+import dataclasses
+import inspect
+from collections.abc import Iterator, Mapping
+from types import ModuleType
+from typing import Any
+
+from ddds_cli.errors import InputError, Place, suggest
+from ddds_cli.filtering.model import Model
+from ddds_cli.filtering.outputs import Score
+from ddds_cli.filtering.settings import declared_settings
+from ddds_cli.places import ORIGIN, describe, place_of_class
+
+Fault = tuple[str, str, str]  # the attribute, the cause and the remedy
+_STYLES = "`ArrayModel`, `ParticleModel`, `DevsModel` or `Model`"
+
+
+def model_names(module: ModuleType) -> list[str]:
+    """The models that are defined in this module."""
+    return [
+        name
+        for name, value in vars(module).items()
+        if _is_model(value) and value.__module__ == module.__name__
+    ]
+
+
+def model_in(module: ModuleType, name: str) -> type[Model[Any]]:
+    file = getattr(module, ORIGIN, module.__name__)
+    if not hasattr(module, name):
+        names = model_names(module)
+        remedy = suggest(name, names) if names else f"Define a subclass of {_STYLES} in it."
+        raise InputError(f"There is no `{name}` in {file}.", remedy)
+    model: type[Model[Any]] = getattr(module, name)
+    place = (place_of_class(model) if isinstance(model, type) else None) or Place(file)
+    if not _is_model(model):
+        raise InputError(f"`{name}` is not a model.", f"Make it a subclass of {_STYLES}.", place)
+    for word, cause, remedy in _faults(model):
+        raise InputError(cause, remedy, place_of_class(model, word) or place)
+    return model
+
+
+def _is_model(value: object) -> bool:
+    return isinstance(value, type) and issubclass(value, Model)
+
+
+def _faults(model: type[Model[Any]]) -> Iterator[Fault]:
+    yield from _setting_faults(model)
+    for method in sorted(model.__abstractmethods__):
+        arguments = ", ".join(inspect.signature(getattr(model, method)).parameters)
+        yield "", f"`{model.__name__}` lacks a method.", f"Define `{method}({arguments})`."
+    for name in ("variables", "sensors"):
+        units = getattr(model, name)
+        if not isinstance(units, Mapping) or not _all_text([*units, *units.values()]):
+            remedy = f'Write it as {name} = {{"level": "m"}}.'
+            yield name, f"`{name}` does not map names to units.", remedy
+    if not model.variables:
+        yield "variables", "The model has nothing to estimate.", 'Add variables = {"level": "m"}.'
+    for name in ("counters", "event_kinds"):
+        names = getattr(model, name)
+        if not isinstance(names, list | tuple) or not _all_text(names):
+            yield name, f"`{name}` is not a list of names.", f'Write it as {name} = ["passed"].'
+    for name in model.counters:
+        if name not in model.sensors:
+            yield "counters", f"The counter `{name}` is no sensor.", "Add it to `sensors`."
+        if name in model.variables:
+            cause = f"The counter `{name}` cannot be a variable: its truth would depend on `dt`."
+            yield "variables", cause, "Estimate a rate or a running total instead."
+    if not isinstance(model.defaults, Mapping):
+        yield "defaults", "`defaults` is no dictionary.", 'Write it as defaults = {"dt": 5}.'
+    scores = model.scores
+    if not isinstance(scores, Mapping) or not all(isinstance(s, Score) for s in scores.values()):
+        remedy = 'Write it as scores = {"delay": Score("Mean delay")}.'
+        yield "scores", "`scores` does not map names to `Score`s.", remedy
+
+
+def _setting_faults(model: type[Model[Any]]) -> Iterator[Fault]:
+    try:
+        settings = declared_settings(model)
+    except Exception as error:
+        yield "", f"A setting's type is unknown: {describe(error)}", "Import or correct it."
+        return
+    bases = [base for base in model.__mro__ if base.__module__.startswith("ddds_cli.")]
+    for name, declared in settings.items():
+        if any(callable(vars(base).get(name)) for base in bases):
+            yield name, f"The setting `{name}` hides a method of the model.", "Rename it."
+        if declared.default is dataclasses.MISSING:
+            yield name, f"The setting `{name}` has no default.", f"Write `{name}: TYPE = VALUE`."
+        try:
+            declared.validate(declared.default)
+        except InputError as error:
+            yield name, error.cause, error.remedy
+        except Exception:
+            remedy = "Use a number, bool, text or tuple; without an annotation it is a constant."
+            yield name, f"A study file cannot hold a value of the type of `{name}`.", remedy
+
+
+def _all_text(items: Any) -> bool:
+    return all(isinstance(item, str) for item in items)
