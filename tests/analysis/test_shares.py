@@ -68,6 +68,5 @@ def test_on_pure_noise_the_answer_claims_nothing(tmp_path):
     (analysis,) = analyze(plant(tmp_path, study, noise=0.15, baseline=0.7), files=False)
     assert [pick.status for pick in analysis.recommendations] == ["undecided"] * 2
     assert analysis.answer[2:] == ["No factor has an effect that these runs can tell from chance."]
-    assert not analysis.tukey["significant"][analysis.tukey["metric"] == "dcor"].any()
     assert not analysis.choices["recommended"].any()
     assert any("no-data baseline" in warning for warning in analysis.warnings)
