@@ -23,6 +23,7 @@ from .filtering.priors import Uniform as Uniform
 from .filtering.schedule import Schedule as Schedule
 from .filtering.settings import SettingError as SettingError
 from .filtering.settings import setting as setting
+from .models.mine.model import Mine as Mine
 from .models.queue.model import Queue as Queue
 from .models.styles.arrays import ArrayModel as ArrayModel
 from .models.styles.devs import DevsModel as DevsModel

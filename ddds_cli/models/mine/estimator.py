@@ -13,7 +13,7 @@ import numpy as np
 
 from ddds_cli.arrays import Floats, Indices
 
-BIN = 0.002  # min
+BIN = 0.005  # min
 LEAST_BANDWIDTH = 0.01
 HALF_INTERVAL = 0.05  # an arrival's chance is that of this much time on either side
 POINTS_PER_BANDWIDTH = 16
@@ -31,6 +31,9 @@ class Tally:
     @property
     def times(self) -> Floats:
         return np.multiply(self.bins, BIN, dtype=float)
+
+    def interval(self, level: float) -> Floats:
+        return _quantiles(self.times, self.expected, np.array([1 - level, 1 + level]) / 2)
 
     def __getitem__(self, part: slice) -> "Tally":
         return Tally(self.bins[part], self.expected[part])

@@ -1,6 +1,6 @@
 """The gold mine as a Model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from math import hypot
@@ -29,7 +29,7 @@ from ddds_cli.models.mine.layout import (
     Timings,
     as_variables,
 )
-from ddds_cli.models.mine.scores import CHARTS, SCORES, TABLES, Record, outcome
+from ddds_cli.models.mine.scores import CHARTS, SCORES, TABLES, Record, estimate, outcome
 from ddds_cli.models.mine.simulated import SimulatedMines
 from ddds_cli.models.mine.truth import (
     MineTruth,
@@ -227,6 +227,9 @@ class Mine(Model[Mines]):
         transitions = float((weights * cloud.progress()[1]).sum())
         arrivals = tally(cloud.event_times(ARRIVAL), weights)
         return cloud, Record(cloud.end, len(cloud), arrivals, transitions)
+
+    def tabulate(self, records: Sequence[Record]) -> Mapping[str, Columns]:
+        return estimate(records)[1]
 
     def adapted(self) -> Self:
         return replace(self, weighting="normal", redraw=True)

@@ -7,6 +7,7 @@ from math import nan
 import numpy as np
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.filtering.marginals import INTERVAL_LEVEL
 from ddds_cli.filtering.model import Columns
 from ddds_cli.filtering.outputs import Chart, Layer, Outcome, Score
 from ddds_cli.models.mine.compiled import CompiledMines
@@ -26,6 +27,7 @@ SCORES = {
 }
 TABLES: Mapping[str, Mapping[str, type]] = {
     "arrivals": {"time": float, "error": float, "cluster": int, "match_ratio": float},
+    "estimates": {"cluster": int, "time": float, "low": float, "high": float, "expected": float},
     "densities": {"cluster": int, "time": float, "density": float},
 }
 CHARTS = (
@@ -61,15 +63,38 @@ class Record:
     transitions: float
 
 
+def estimate(records: Sequence[Record]) -> tuple[list[Density], dict[str, Columns]]:
+    """A density per arrival, and the tables that need no truth."""
+    groups = clusters(pooled([record.arrivals for record in records])) if records else []
+    if not groups:
+        return [], {}
+    particles = float(np.mean([record.particles for record in records]))
+    densities = [density(group, particles) for group in groups]
+    outlines = [curve.outline(CURVE_POINTS) for curve in densities]
+    numbers = np.arange(len(groups))
+    low, high = np.array([group.interval(INTERVAL_LEVEL) for group in groups]).T
+    estimates = {
+        "cluster": numbers,
+        "time": np.array([curve.peak for curve in densities]),
+        "low": low,
+        "high": high,
+        "expected": np.array([group.expected.sum() for group in groups]),
+    }
+    curves = {
+        "cluster": numbers.repeat([len(curve.times) for curve in outlines]),
+        "time": np.concatenate([curve.times for curve in outlines]),
+        "density": np.concatenate([curve.values for curve in outlines]),
+    }
+    return densities, {"estimates": estimates, "densities": curves}
+
+
 def outcome(truth: CompiledMines, records: Sequence[Record], window_ends: Floats) -> Outcome:
     arrivals = truth.event_times(ARRIVAL)[0]
     arrivals = arrivals[arrivals <= window_ends[-1]]
-    particles = float(np.mean([record.particles for record in records]))
-    groups = clusters(pooled([record.arrivals for record in records]))
-    densities = [density(group, particles) for group in groups]
+    densities, tables = estimate(records)
     peaks = np.array([curve.peak for curve in densities])
 
-    errors = _nearest(np.sort(peaks), arrivals) - arrivals
+    errors = errors_of(peaks, arrivals)
     matches, ratios = match(arrivals, densities)
     matched = matches >= 0
     believed = np.interp(window_ends, *np.array([(r.end, r.transitions) for r in records]).T)
@@ -82,7 +107,7 @@ def outcome(truth: CompiledMines, records: Sequence[Record], window_ends: Floats
         "dimension_error": _mean(np.abs(truth.progress(window_ends)[1] - believed)),
     }
     rows = {"time": arrivals, "error": errors, "cluster": matches, "match_ratio": 100 * ratios}
-    return Outcome(scores, {"arrivals": rows, "densities": _curves(densities)})
+    return Outcome(scores, {"arrivals": rows, **tables})
 
 
 def match(arrivals: Floats, densities: Sequence[Density]) -> tuple[Indices, Floats]:
@@ -100,22 +125,13 @@ def match(arrivals: Floats, densities: Sequence[Density]) -> tuple[Indices, Floa
     return matches, ratios
 
 
-def _nearest(ordered: Floats, times: Floats) -> Floats:
-    if not len(ordered):
-        return np.full(len(times), nan)
-    return ordered[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, times)]
+def errors_of(estimates: Floats, arrivals: Floats) -> Floats:
+    """Per arrival, the nearest estimate minus its time."""
+    if not len(estimates):
+        return np.full(len(arrivals), nan)
+    ordered = np.sort(estimates)
+    return ordered[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, arrivals)] - arrivals
 
 
 def _mean(values: Floats) -> float:
     return float(values.mean()) if len(values) else nan
-
-
-def _curves(densities: Sequence[Density]) -> Columns:
-    outlines = [curve.outline(CURVE_POINTS) for curve in densities]
-    if not outlines:
-        return {}
-    return {
-        "cluster": np.repeat(np.arange(len(outlines)), [len(curve.times) for curve in outlines]),
-        "time": np.concatenate([curve.times for curve in outlines]),
-        "density": np.concatenate([curve.values for curve in outlines]),
-    }

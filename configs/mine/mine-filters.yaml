@@ -1,0 +1,8 @@
+# The published filter against one that assimilates at each observation, on the same data.
+
+model: mine
+seed: 1
+replications: 200
+
+sweep:
+  filter: [bootstrap, adaptive]
