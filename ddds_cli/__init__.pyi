@@ -4,10 +4,14 @@ from .devs.context import Context as Context
 from .devs.simulation import Simulation as Simulation
 from .errors import InputError as InputError
 from .errors import ResourceError as ResourceError
+from .filtering.arrivals import Detector as Detector
+from .filtering.arrivals import reconstruct_arrivals as reconstruct_arrivals
 from .filtering.event_distance import event_distance as event_distance
 from .filtering.event_distance import event_log_likelihood as event_log_likelihood
 from .filtering.filter_settings import FilterSettings as FilterSettings
 from .filtering.marginals import Estimate as Estimate
+from .filtering.matching import match_times as match_times
+from .filtering.matching import passage_log_likelihood as passage_log_likelihood
 from .filtering.model import Evidence as Evidence
 from .filtering.model import Model as Model
 from .filtering.observation import Event as Event
@@ -28,6 +32,7 @@ from .models.queue.model import Queue as Queue
 from .models.styles.arrays import ArrayModel as ArrayModel
 from .models.styles.devs import DevsModel as DevsModel
 from .models.styles.particles import ParticleModel as ParticleModel
+from .models.traffic.model import Traffic as Traffic
 from .runner.estimate import estimate_sweep as estimate_sweep
 from .runner.sweep import Progress as Progress
 from .runner.sweep import sweep as sweep

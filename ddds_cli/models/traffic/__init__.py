@@ -1,0 +1,1 @@
+"""Vehicle trajectories on a signalised road, reconstructed from unreliable detectors."""
