@@ -27,6 +27,9 @@ from .filtering.priors import Uniform as Uniform
 from .filtering.schedule import Schedule as Schedule
 from .filtering.settings import SettingError as SettingError
 from .filtering.settings import setting as setting
+from .live.assimilation import Assimilated as Assimilated
+from .live.assimilation import assimilate as assimilate
+from .live.emulator import emulate as emulate
 from .models.mine.model import Mine as Mine
 from .models.queue.model import Queue as Queue
 from .models.styles.arrays import ArrayModel as ArrayModel

@@ -1,0 +1,33 @@
+# How many calls are in a call centre, from noisy five-minute counts?
+#
+#   ddds assimilate call_centre.yaml counts.csv --forecast 15 --out estimates.csv
+#
+# The data have the columns `time`, `arrivals` and `departures`. The values suit a bank's centre
+# with eight agents (see docs/real-data.md); for another, start with `servers` and the rates.
+
+model: queue
+replications: 20
+
+set:
+  dt: 5                    # minutes between rows
+  servers: 8               # agents
+  capacity: 50             # more calls than are ever in the centre
+  max_rate: 5              # arrivals a minute: above the busiest five minutes
+  min_service_rate: 0.25   # calls that an agent ends in a minute: a call takes 2.5 to 4 minutes
+  max_service_rate: 0.4
+  perceived_noise: 1       # a count is off by about 1,
+  noise_exponent: 0        # whatever the length of its interval
+  filter: adaptive
+  particles: 2000
+
+  # Only for `ddds emulate` and `ddds sweep`: a simulated day.
+  horizon: 1440
+  grid_step: 5
+  queue_length: 0
+  arrival_rate: 1
+  service_rate: 0.32
+  scenario: random
+  change_every: 120
+
+data:
+  time_unit: min           # of `dt`, the rates and --forecast

@@ -1,0 +1,120 @@
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ddds_cli.cli.live_view import live_view
+from ddds_cli.cli.terminal import counted, say
+
+if TYPE_CHECKING:
+    from ddds_cli.live.assimilation import Assimilated
+    from ddds_cli.study.study import Study
+
+SET_HELP = (
+    "Change a key of the study. With --forecast, a setting of the system, such as servers=9, is "
+    "a what-if for the forecast alone; assumed.servers=9 changes the filter's model too."
+)
+
+
+def _file(help_text: str) -> Any:
+    return typer.Option(metavar="FILE", help=help_text)
+
+
+def assimilate(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file with one cell.")],
+    data: Annotated[
+        str,
+        typer.Argument(metavar="DATA", help="A file, - for stdin, a serial port, or twin results."),
+    ],
+    out: Annotated[Path | None, _file("Write the estimates here. [default: stdout]")] = None,
+    format: Annotated[
+        str | None, typer.Option(metavar="csv|jsonl|parquet", help="[default: as --out ends]")
+    ] = None,
+    forecast: Annotated[
+        str | None, typer.Option(metavar="SPAN", help="Look this far ahead, as in 15 or 15min.")
+    ] = None,
+    thresholds: Annotated[
+        list[str] | None,
+        typer.Option("--threshold", metavar="'NAME>N'", help="Add the chance of this in the span."),
+    ] = None,
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=SET_HELP)
+    ] = None,
+    checkpoint: Annotated[Path | None, _file("Save the state here, and carry on from it.")] = None,
+    truth: Annotated[Path | None, _file("At the end, score against these true values.")] = None,
+    records: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="At the end, write the model's tables.")
+    ] = None,
+    replication: Annotated[int, typer.Option(help="Use this twin run's random numbers.")] = 0,
+    baud: Annotated[int, typer.Option(help="The serial port's rate.")] = 115_200,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Wait for a serial port that is not there yet.")
+    ] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="No live view or summary.")] = False,
+) -> None:
+    """Run a study's filter on real observations."""
+    from ddds_cli.live import assimilation
+    from ddds_cli.live.choice import load_with_what_if, unused_overrides
+    from ddds_cli.live.output import check_writable
+    from ddds_cli.study.reader import load_study
+
+    for option, path in (("--out", out),):
+        if path:
+            check_writable(path, option, study)
+    if forecast is None:
+        loaded, what_if = load_study(study, overrides or ()), dict[str, Any]()
+    else:
+        loaded, what_if = load_with_what_if(study, overrides or ())
+    _explain(loaded, what_if)
+    for name in unused_overrides(loaded, overrides or ()):
+        if name not in what_if:
+            say(f"Note: only a simulated truth uses `{name}`, so the filter ignores it.")
+
+    to_stdout = out is None or str(out) == "-"
+    # A file's rows on the screen need no view of the latest one below them.
+    in_view = not (quiet or (to_stdout and sys.stdout.isatty() and Path(data).is_file()))
+    with live_view(list(loaded.model.variables), shown=in_view) as on_row:
+        outcome = assimilation.assimilate(
+            loaded,
+            data,
+            None if to_stdout else out,
+            format=format,
+            forecast=forecast,
+            thresholds=thresholds or (),
+            what_if=what_if,
+            replication=replication,
+            checkpoint=checkpoint,
+            truth=truth,
+            records=records,
+            baud=baud,
+            wait=wait,
+            on_row=on_row,
+            on_notice=say,
+        )
+    if not quiet:
+        _say_outcome(outcome)
+    for name, score in outcome.accuracy.items():
+        say(f"{name}: {score}.")
+    if outcome.stopped:
+        raise outcome.stopped
+
+
+def _explain(study: "Study", what_if: Mapping[str, Any]) -> None:
+    for name, value in what_if.items():
+        text = f"What-if: only the forecast has {name}={value}; the estimates are unchanged."
+        if study.settings.get(name) and study.settings[name].side == "both":
+            text += f" To change the filter's model, use --set assumed.{name}={value}."
+        say(text)
+
+
+def _say_outcome(outcome: "Assimilated") -> None:
+    parts = [counted(outcome.observations, "observation")]
+    if outcome.missing:
+        parts.append(f"{outcome.missing:,} of them empty")
+    if outcome.skipped:
+        parts.append(f"{counted(outcome.skipped, 'line')} skipped")
+    if outcome.misfit:
+        parts.append(f"misfit in {outcome.misfit:,} ({outcome.misfit / outcome.observations:.0%})")
+    say(f"{'Stopped after' if outcome.stopped else 'Done:'} {', '.join(parts)}.")

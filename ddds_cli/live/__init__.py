@@ -1,0 +1,1 @@
+"""Real observations in, from a file, a pipe or a serial line; estimates and forecasts out."""

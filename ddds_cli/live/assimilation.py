@@ -1,0 +1,202 @@
+"""`ddds assimilate`: from a source of observations to a stream of estimates."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, TextIO
+
+from ddds_cli.errors import InputError, Place
+from ddds_cli.live.checkpoint import Checkpoint, identity_of
+from ddds_cli.live.choice import only_cell
+from ddds_cli.live.clock import Stamp, time_unit_of
+from ddds_cli.live.feed import SKIPPED, read_observations
+from ddds_cli.live.forecast import parse_span
+from ddds_cli.live.history import History
+from ddds_cli.live.notices import Notices
+from ddds_cli.live.output import Cells, ParquetOutput, TextOutput, check_writable, format_of
+from ddds_cli.live.pace import Pace
+from ddds_cli.live.protocol import DEFAULT_BAUD
+from ddds_cli.live.records import check_records, write_records
+from ddds_cli.live.sources import find_source
+from ddds_cli.live.stored_run import stored_observations
+from ddds_cli.live.timeline import Timed
+from ddds_cli.live.tracker import Tracker
+from ddds_cli.live.truth import Accuracy, accuracy_of, read_truth
+from ddds_cli.study.study import Study
+from ddds_cli.twin.warm_up import warm_up
+
+File = str | PathLike[str]
+
+SECONDS_BETWEEN_SAVES = 1.0  # for a file; a live source is saved after every observation
+
+
+@dataclass(frozen=True)
+class Assimilated:
+    """What one launch did. `stopped` is the Ctrl-C or signal that ended it early."""
+
+    observations: int = 0
+    missing: int = 0
+    skipped: int = 0
+    misfit: int = 0
+    accuracy: Mapping[str, Accuracy] = field(default_factory=dict)
+    stopped: KeyboardInterrupt | None = None
+
+
+def assimilate(
+    study: Study,
+    data: File,
+    out: File | TextIO | None = None,
+    *,
+    format: str | None = None,
+    forecast: str | float | None = None,
+    thresholds: Sequence[str] = (),
+    what_if: Mapping[str, Any] | None = None,
+    replication: int = 0,
+    checkpoint: File | None = None,
+    truth: File | None = None,
+    records: File | None = None,
+    baud: int = DEFAULT_BAUD,
+    wait: bool = False,
+    on_row: Callable[[Mapping[str, Any]], None] | None = None,
+    on_notice: Callable[[str], None] = lambda _: None,
+) -> Assimilated:
+    """Run the filter of a study's one cell on `data`, and write a row per observation to `out`.
+
+    `data` is a file, `-` for stdin, a serial port, or a results folder with the cell's twin run.
+    `out` is a file or a text stream, by default stdout. `what_if` changes the model's settings
+    for the forecast alone. The other arguments are the command's options; see docs/real-data.md.
+    """
+    target = Path(out) if isinstance(out, str | PathLike) else out or sys.stdout
+    written = {"--out": target, "--checkpoint": checkpoint}
+    _check_files(written, [data, truth])
+    if replication < 0 or baud <= 0:
+        raise InputError("--replication or --baud is too low.", "Use at least 0 and 1.")
+    if forecast is None and (thresholds or what_if):
+        raise InputError("A threshold or a what-if needs a forecast.", "Add --forecast SPAN.")
+
+    cell, notices = only_cell(study), Notices(on_notice)
+    tracker = Tracker(study, cell, replication, notices)
+    if forecast is not None:
+        span = parse_span(forecast, time_unit_of(study), tracker.dt)
+        tracker.forecast(span, thresholds, what_if or {})
+    saved = checkpoint and Checkpoint(Path(checkpoint), identity_of(study, cell, replication))
+    history = History(tracker.columns, [*study.model.sensors]) if truth else None
+    run = _Run(tracker, _output(target, format, tracker.columns), saved or None, history, on_row)
+    kept: list[Any] = []
+    if records is not None:
+        check_records(Path(records), tracker.filter.model)
+        tracker.keep_records = kept.extend
+
+    with closing(run.output):
+        run.resume()
+        if Path(data).is_dir():
+            stored = stored_observations(Path(data), cell, replication)
+            observations: Iterator[Timed] = (
+                timed for timed in stored if timed.observation.end > tracker.memory.time
+            )
+        else:
+            source = find_source(str(data), baud, wait, notices)
+            if source.is_live:
+                warm_up(cell)
+                run.pace = Pace(notices)
+            position = tracker.memory.position
+            observations = read_observations(source, study, tracker.dt, position, notices)
+        outcome = replace(run.follow(observations), skipped=notices.counts[SKIPPED])
+
+    if tracker.memory.last is None and not outcome.stopped:
+        remedy = "Give rows of data under a header; docs/real-data.md shows the forms."
+        raise InputError("There are no observations.", remedy, Place(str(data)))
+    if records is not None:
+        write_records(Path(records), tracker.filter.model, kept)
+    if history and history.times:
+        variables, clock = tuple(study.model.variables), tracker.memory.position.clock
+        true_values = read_truth(Path(truth), history, variables, clock) if truth else {}
+        outcome = replace(outcome, accuracy=accuracy_of(history, true_values))
+    return outcome
+
+
+def _check_files(written: Mapping[str, object], read: Sequence[File | None]) -> None:
+    taken = [Path(file) for file in read if file is not None]
+    for option, file in written.items():
+        if isinstance(file, str | PathLike):
+            check_writable(Path(file), option, *taken)
+            taken.append(Path(file))
+
+
+def _output(
+    out: Path | TextIO, wanted: str | None, columns: Sequence[str]
+) -> TextOutput | ParquetOutput:
+    if repeated := [name for name in columns if columns.count(name) > 1]:
+        cause = f"The output would have two columns called `{repeated[0]}`."
+        raise InputError(cause, "Rename that variable in the model.")
+    chosen = format_of(out, wanted)
+    if chosen == "parquet" and isinstance(out, Path):
+        return ParquetOutput(out, columns)
+    return TextOutput(out, columns, chosen)
+
+
+@dataclass
+class _Run:
+    tracker: Tracker
+    output: TextOutput | ParquetOutput
+    checkpoint: Checkpoint | None
+    history: History | None
+    on_row: Callable[[Mapping[str, Any]], None] | None
+    pace: Pace | None = None  # only a live source has one
+
+    def resume(self) -> None:
+        if self.checkpoint is None:
+            return
+        if not isinstance(self.output, TextOutput):
+            raise InputError("A restart cannot add to a parquet file.", "Write CSV or JSON lines.")
+        if memory := self.checkpoint.load():
+            self.tracker.restore(memory)
+            self.output.resume(memory.unwritten)
+            self.tracker.notices.always(f"Resuming from the checkpoint, after {memory.last.text}.")
+
+    def follow(self, observations: Iterator[Timed]) -> Assimilated:
+        tracker, columns = self.tracker, self.tracker.columns
+        unit_seconds = float(tracker.memory.position.clock.unit_seconds)
+        count = missing = misfit = 0
+        committed, stopped = time.monotonic(), None
+        try:
+            for timed in observations:
+                started, before = time.monotonic(), tracker.memory.time
+                cells = tracker.take(timed)
+                self.output.add(cells)
+                self._show(timed, columns, cells)
+                count, missing = count + 1, missing + timed.observation.is_missing
+                misfit += tracker.memory.monitor.alarm is not None
+                if self.pace or started - committed > SECONDS_BETWEEN_SAVES:
+                    self._commit()
+                    committed = time.monotonic()
+                if self.pace and count > 1:  # the first step may still compile
+                    self.pace.add(
+                        committed - started, (tracker.memory.time - before) * unit_seconds
+                    )
+            if tracker.memory.last and not (self.pace and count):
+                self._commit()
+        except KeyboardInterrupt as stop:
+            # It may have come in the middle of a step, so the last checkpoint stands.
+            stopped = stop
+            if count and not self.checkpoint:
+                self.output.flush()
+        return Assimilated(count, missing, misfit=misfit, stopped=stopped)
+
+    def _show(self, timed: Timed, columns: Sequence[str], cells: Cells) -> None:
+        if self.history:
+            self.history.add(timed, cells)
+        if self.on_row:
+            plain = (cell.text if isinstance(cell, Stamp) else cell for cell in cells)
+            self.on_row(dict(zip(columns, plain, strict=True)))
+
+    def _commit(self) -> None:
+        """The checkpoint first: a row that was seen is then never made a second time."""
+        if self.checkpoint and isinstance(self.output, TextOutput):
+            self.tracker.memory.unwritten = self.output.unwritten()
+            self.checkpoint.save(self.tracker.memory)
+        self.output.flush()

@@ -1,0 +1,124 @@
+"""What the variables and sensors will be a span ahead, and the chance of passing a threshold."""
+
+import operator
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from ddds_cli.errors import InputError, Place, suggest
+from ddds_cli.filtering.marginals import Marginals
+from ddds_cli.filtering.model import Columns
+from ddds_cli.filtering.particle_filter import ParticleFilter
+from ddds_cli.live.choice import what_if_settings
+from ddds_cli.live.look_ahead import blind_steps
+from ddds_cli.study.data_section import seconds_in
+from ddds_cli.study.keys import match_key
+
+MAX_FORECAST_STEPS = 10_000
+MAX_FORECAST_PARTICLES = 10_000
+
+_NUMBER = r"(?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:e[+-]?\d\d?)?"
+_COMPARISONS = {
+    ">": ("above", operator.gt),
+    "=": ("above", operator.gt),  # needs no quotes in a shell
+    ">=": ("at_least", operator.ge),
+    "<": ("below", operator.lt),
+    "<=": ("at_most", operator.le),
+}
+
+
+@dataclass(frozen=True)
+class Threshold:
+    name: str
+    sign: str
+    level: float
+
+    @property
+    def column(self) -> str:
+        return f"chance_{self.name}_{_COMPARISONS[self.sign][0]}_{self.level:.12g}"
+
+    def passed_by(self, columns: Columns) -> Any:
+        return _COMPARISONS[self.sign][1](columns[self.name], self.level)
+
+
+def parse_threshold(text: str, names: Sequence[str]) -> Threshold:
+    place = Place(f"--threshold {text}")
+    match = re.fullmatch(rf"([^<>=]+)(>=|<=|>|<|=) *([+-]?{_NUMBER})", text.strip(), re.ASCII)
+    if not match:
+        remedy = f"Write it as in --threshold '{names[-1]}>10', in quotes."
+        raise InputError("This is not a name, a comparison and a number.", remedy, place)
+    if not (name := match_key(match[1], names)):
+        raise InputError(f"`{match[1].strip()}` is not forecast.", suggest(match[1], names), place)
+    return Threshold(name, match[2], float(match[3]))
+
+
+def parse_span(span: str | float, time_unit: str, dt: float) -> float:
+    """In the model's unit of time. Text may name another unit, as in `15min`."""
+    place = Place(f"--forecast {span}")
+    match = re.fullmatch(rf"({_NUMBER}) *([^\W\d]*)", str(span).strip().lower())
+    given, own = seconds_in(match[2]) if match else None, seconds_in(time_unit)
+    if not match or not float(match[1]) or (match[2] and not (given and own)):
+        remedy = f"Give a positive number of {time_unit}" + (", or as in 15min." if own else ".")
+        raise InputError("This is not a span of time.", remedy, place)
+    length = float(Decimal(match[1]) * given / own if given and own else match[1])
+    if length > MAX_FORECAST_STEPS * dt:
+        raise InputError(f"This is over {MAX_FORECAST_STEPS:,} times `dt`.", "Shorten it.", place)
+    return length
+
+
+class Forecaster:
+    """Looks ahead on a fork of the filter, so that no estimate depends on it."""
+
+    def __init__(
+        self,
+        particle_filter: ParticleFilter[Any],
+        span: float,
+        dt: float,
+        thresholds: Sequence[str],
+        what_if: Mapping[str, Any],
+    ) -> None:
+        model = particle_filter.model
+        self.filter, self.span, self.dt = particle_filter, span, dt
+        allowed = what_if_settings(model)
+        for name in what_if.keys() - allowed.keys():
+            raise InputError(f"`{name}` cannot change in a what-if.", suggest(name, allowed))
+        values = {name: allowed[name].validate(value) for name, value in what_if.items()}
+        self.parameters = {name: v for name, v in values.items() if name in model.priors()}
+        self.model = replace(model, **{n: v for n, v in values.items() if n not in self.parameters})
+        self.summed = {*model.counters, *model.event_kinds}
+        trial = particle_filter.fork(2, np.random.default_rng(0), self.model)
+        trial.step(next(blind_steps(trial.state.time, trial.state.time + dt, dt)))
+        self.names = tuple({**model.readings(trial.state.cloud), **model.variables})
+        self.thresholds = list(dict.fromkeys(parse_threshold(t, self.names) for t in thresholds))
+
+    @property
+    def columns(self) -> list[str]:
+        ranges = [f"{name}_forecast{end}" for name in self.names for end in ("", "_low", "_high")]
+        return ranges + [threshold.column for threshold in self.thresholds]
+
+    def forecast(self, rng: Generator) -> list[float]:
+        """A value for each of `columns`. Counts are totals over the span."""
+        model, count = self.model, min(self.filter.settings.particles, MAX_FORECAST_PARTICLES)
+        fork = self.filter.fork(count, rng, model)
+        state = fork.state
+        columns: dict[str, Any] = {}
+        passed = np.zeros((len(self.thresholds), count), bool)
+        for blind in blind_steps(state.time, state.time + self.span, self.dt):
+            if self.parameters:
+                held = {name: np.full(count, float(v)) for name, v in self.parameters.items()}
+                state.cloud = model.assign(state.cloud, held)
+            estimates = fork.step(blind).estimates
+            for name, reading in model.readings(state.cloud).items():
+                columns[name] = reading + (columns.get(name, 0.0) if name in self.summed else 0.0)
+            columns |= dict(zip(estimates.names, estimates.samples, strict=True))
+            for row, threshold in enumerate(self.thresholds):
+                # A level may pass at any step; of a count, only the total matters.
+                earlier = False if threshold.name in self.summed else passed[row]
+                passed[row] = earlier | threshold.passed_by(columns)
+        summary = Marginals(self.names, columns, state.weights.shares).summary
+        return [*summary.ravel().tolist(), *passed.mean(axis=1).tolist()]

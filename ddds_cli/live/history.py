@@ -1,0 +1,31 @@
+"""A run's rows, kept only when a report or a score is asked for."""
+
+from array import array
+from collections.abc import Sequence
+from datetime import datetime
+from math import nan
+
+import numpy as np
+
+from ddds_cli.arrays import Floats
+from ddds_cli.live.clock import Stamp
+from ddds_cli.live.output import Cells
+from ddds_cli.live.timeline import Timed
+
+
+class History:
+    def __init__(self, columns: Sequence[str], sensors: Sequence[str]) -> None:
+        self.names, self.sensors = tuple(columns), tuple(sensors)
+        self.times: list[float | datetime] = []
+        self._rows, self._observed = array("d"), array("d")
+
+    def add(self, timed: Timed, cells: Cells) -> None:
+        self.times.append(timed.stamp.value)
+        self._rows.extend(nan if c is None or isinstance(c, Stamp) else c for c in cells)
+        self._observed.extend(timed.observation.values.get(name, nan) for name in self.sensors)
+
+    def column(self, name: str) -> Floats:
+        return np.array(self._rows[self.names.index(name) :: len(self.names)])
+
+    def observed(self, sensor: str) -> Floats:
+        return np.array(self._observed[self.sensors.index(sensor) :: len(self.sensors)])

@@ -1,0 +1,78 @@
+"""Numbers as people write them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal
+
+from ddds_cli.errors import InputError
+
+LARGEST = Decimal("1e20")
+
+_MISSING = {"", "-", "–", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>"}
+_PLAIN = re.compile(r"[+-]?(\d{1,40}\.?\d{0,60}|\.\d{1,60})([eE][+-]?\d{1,3})?", re.ASCII)
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII)
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def is_missing(text: str) -> bool:
+    return text.casefold() in _MISSING
+
+
+@dataclass
+class Numbers:
+    """Reads one table's numbers. `mark` is its decimal mark, once that is known."""
+
+    mark: str | None = None
+
+    def learn(self, text: str) -> None:
+        """Take the decimal mark from a number that can be read in only one way."""
+        if self.mark is None and not text.isdigit():
+            self.mark = _evident_mark(_normalised(text))
+
+    def read(self, text: str, column: str, delimiter: str = ",") -> Decimal | None:
+        """None if the text is no number."""
+        plain = text if text.isascii() else _normalised(text)
+        if _EITHER_WAY.fullmatch(plain):
+            plain = self._decided(plain, column, delimiter)
+        elif not _PLAIN.fullmatch(plain):
+            grouped = _GROUPED.fullmatch(plain)
+            plain = (plain.replace(grouped[1], "") if grouped else plain).replace(",", ".")
+        if not _PLAIN.fullmatch(plain):
+            return None
+        self.learn(text)
+        if abs(number := Decimal(plain)) >= LARGEST:
+            raise InputError(f"`{text[:40]}` in column `{column}` is too large.", "Correct it.")
+        return number
+
+    def require(self, text: str, column: str, delimiter: str) -> Decimal:
+        if (number := self.read(text, column, delimiter)) is None:
+            cause = f"`{text[:40]}` in column `{column}` is not a number."
+            raise InputError(cause, "Write a number, or leave the cell empty if there is none.")
+        return number
+
+    def _decided(self, text: str, column: str, delimiter: str) -> str:
+        # Semicolons separate the cells wherever a point may group thousands.
+        mark = self.mark or ("." if "." in text and delimiter != ";" else None)
+        as_fraction, as_whole = text.replace(",", "."), text[:-4] + text[-3:]
+        if mark is None:
+            raise InputError(
+                f"`{text}` in column `{column}` could mean {as_fraction} or {as_whole}.",
+                "Add `data: {decimal: comma}` or `data: {decimal: point}` to the study.",
+            )
+        return as_fraction if mark in text else as_whole
+
+
+def _normalised(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).replace("−", "-")
+
+
+def _evident_mark(text: str) -> str | None:
+    if _EITHER_WAY.fullmatch(text):
+        return None
+    if grouped := _GROUPED.fullmatch(text):
+        return grouped[2] or _OTHER_MARK.get(grouped[1])
+    if _PLAIN.fullmatch(text.replace(",", ".")):
+        return next((mark for mark in ".," if mark in text), None)
+    return None

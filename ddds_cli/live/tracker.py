@@ -1,0 +1,122 @@
+"""One cell's filter on real observations: an observation in, a row of output out."""
+
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.random import Generator
+
+from ddds_cli.filtering.observation import Observation
+from ddds_cli.filtering.particle_filter import ParticleFilter, Step
+from ddds_cli.filtering.state import FilterState
+from ddds_cli.live.clock import Clock, Stamp
+from ddds_cli.live.forecast import Forecaster
+from ddds_cli.live.look_ahead import Aside, aside_stream, blind_steps
+from ddds_cli.live.misfit import MisfitMonitor, normal_scores
+from ddds_cli.live.notices import Notices
+from ddds_cli.live.output import Cells, Unwritten
+from ddds_cli.live.timeline import Position, Timed
+from ddds_cli.study.cell import Cell
+from ddds_cli.study.study import Study
+from ddds_cli.twin.streams import Purpose, stream
+
+ENDS = ("", "_low", "_high")
+
+
+@dataclass
+class Memory:
+    """All that changes during a run. This is what a checkpoint holds."""
+
+    state: FilterState[Any]
+    position: Position
+    for_forecasts: Generator
+    for_misfit: Generator
+    monitor: MisfitMonitor = field(default_factory=MisfitMonitor)
+    time: float = 0.0
+    last: Stamp | None = None
+    awaiting_smoothing: deque[tuple[float, Stamp]] = field(default_factory=deque)
+    smoothed: deque[Cells] = field(default_factory=deque)
+    unwritten: Unwritten | None = None
+
+
+class Tracker:
+    def __init__(self, study: Study, cell: Cell, replication: int, notices: Notices) -> None:
+        rng = stream(study.options, cell, replication, Purpose.FILTER)
+        self.filter = ParticleFilter(cell.assumed_model, cell.filter_settings, rng)
+        self.dt, self.notices = cell.twin_settings.dt, notices
+        self.forecaster: Forecaster | None = None
+        self.keep_records: Callable[[Sequence[Any]], None] = lambda _: None
+        self.memory = Memory(
+            self.filter.state,
+            Position(Clock.of(study)),
+            for_forecasts=aside_stream(study.options.seed, replication, Aside.FORECAST),
+            for_misfit=aside_stream(study.options.seed, replication, Aside.MISFIT),
+        )
+
+    def restore(self, memory: Memory) -> None:
+        self.memory, self.filter.state = memory, memory.state
+
+    def forecast(self, span: float, thresholds: Sequence[str], what_if: Mapping[str, Any]) -> None:
+        self.forecaster = Forecaster(self.filter, span, self.dt, thresholds, what_if)
+
+    @property
+    def columns(self) -> list[str]:
+        settings, variables = self.filter.settings, self.filter.model.variables
+        columns = ["time", *(name + end for name in variables for end in ENDS)]
+        if settings.perceived_noise == "auto":
+            columns.append("perceived_noise")
+        if settings.trigger:
+            columns.append("assimilated")
+        if settings.smoothing_lag:
+            columns += ["smoothed_time", *(f"{v}_smoothed{end}" for v in variables for end in ENDS)]
+        return [*columns, *(self.forecaster.columns if self.forecaster else ()), "misfit"]
+
+    def take(self, timed: Timed) -> Cells:
+        """A value for each of `columns`."""
+        memory, settings, (stamp, observation) = self.memory, self.filter.settings, timed
+        if observation.start > memory.time:
+            for blind in blind_steps(memory.time, observation.start, self.dt):
+                self._step(blind)
+        if settings.smoothing_lag:
+            memory.awaiting_smoothing.append((observation.end, stamp))
+        step = self._checked_step(observation, stamp)
+        memory.time, memory.last = observation.end, stamp
+
+        cells: list[Stamp | float | None] = [stamp, *step.estimates.summary.ravel().tolist()]
+        if settings.perceived_noise == "auto":
+            cells.append(step.perceived_noise)
+        if settings.trigger:
+            cells.append(int(step.assimilations > 0))
+        if settings.smoothing_lag:
+            nothing_yet = [None] * (1 + step.estimates.summary.size)
+            cells += memory.smoothed.popleft() if memory.smoothed else nothing_yet
+        if self.forecaster:
+            cells += self.forecaster.forecast(memory.for_forecasts)
+        return [*cells, int(memory.monitor.alarm is not None)]
+
+    def _checked_step(self, observation: Observation, stamp: Stamp) -> Step:
+        if observation.is_missing:
+            return self._step(observation)
+        monitor, noise = self.memory.monitor, self.filter.perceived_noise
+        scores = normal_scores(self.filter, observation, noise, self.memory.for_misfit)
+        step, was_quiet = self._step(observation), monitor.alarm is None
+        monitor.update(scores, step.impossible)
+        if was_quiet and monitor.alarm:
+            self.notices.sparingly(
+                "misfit",
+                f"Warning: misfit at {stamp.text}. The model does not fit the data: "
+                f"{monitor.alarm}. Check its settings, `perceived_noise` and the unit of time.",
+            )
+        elif not (was_quiet or monitor.alarm):
+            self.notices.sparingly("fit", f"From {stamp.text} the predictions hold again.")
+        return step
+
+    def _step(self, observation: Observation) -> Step:
+        step, awaiting = self.filter.step(observation), self.memory.awaiting_smoothing
+        self.keep_records(step.records)
+        for smoothed in step.smoothed:
+            if awaiting and awaiting[0][0] == smoothed.time:  # else it lies in a gap
+                summary = smoothed.estimates.summary.ravel().tolist()
+                self.memory.smoothed.append([awaiting.popleft()[1], *summary])
+        return step
