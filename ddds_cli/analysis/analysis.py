@@ -16,7 +16,6 @@ from ddds_cli.analysis.sentences import answer, overview
 from ddds_cli.analysis.tables import Table, tables
 
 FRAMES = ("summary", "tukey", "levels", "shares", "choices")
-REPORT = "report.html"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +37,10 @@ class Analysis:
     shares: pd.DataFrame
     choices: pd.DataFrame
     tables: list[Table]
+
+    @property
+    def report(self) -> Path:
+        return self.path / "report.html"
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""

@@ -53,7 +53,7 @@ def as_latex(study: str, tables: Iterable[Table]) -> str:
     lines = [r"% Needs \usepackage{booktabs}."]
     for table in tables:
         columns = "l" * table.labels + "r" * (len(table.headers) - table.labels)
-        caption = _latex(f"{study}: {table.title}. {table.note.replace('`', '')}".strip())
+        caption = _latex(f"{study}: {table.title}. {table.note}".strip())
         lines += ["", r"\begin{table}", r"  \centering", rf"  \caption{{{caption}}}"]
         lines += [rf"  \begin{{tabular}}{{{columns}}}", r"    \toprule", line(table.headers)]
         lines += [r"    \midrule", *map(line, table.rows), r"    \bottomrule"]

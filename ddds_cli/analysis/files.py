@@ -1,7 +1,7 @@
 """Writing `analysis/`. Each file appears whole or not at all."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -9,24 +9,42 @@ import pyarrow as pa
 
 from ddds_cli.analysis.analysis import FRAMES, Analysis
 from ddds_cli.analysis.exports import as_csv, as_latex, as_markdown
+from ddds_cli.analysis.figures.gallery import pictures
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.recommended import recommended_studies
+from ddds_cli.analysis.report import SIGNATURE, index_page, report_page
 from ddds_cli.errors import ResourceError
 from ddds_cli.store.folder import ResultsFolder
 from ddds_cli.store.parts import replace_atomically
 
 
 def write_files(folder: ResultsFolder, findings: Findings, analysis: Analysis) -> None:
-    studies = recommended_studies(findings)
+    studies, figures = recommended_studies(findings), pictures(folder, findings)
+    page = report_page(analysis, folder.manifest, findings.question, figures)
+    contents = dict(_tables(analysis)) | studies
+    for picture in figures:
+        contents |= {f"{picture.name}.png": picture.png, f"{picture.name}.pdf": picture.pdf}
     with _writing(analysis.path):
         analysis.path.mkdir(exist_ok=True)
-        for name, content in (*_tables(analysis), *studies.items()):
+        for name, content in (*contents.items(), (analysis.report.name, page)):
             stored = content.encode() if isinstance(content, str) else content
             replace_atomically(analysis.path / name, stored)
         for file in analysis.path.iterdir():
             # An earlier recommendation must not outlive the evidence for it.
             if re.fullmatch(r"recommended(-\d)?\.yaml", file.name) and file.name not in studies:
                 file.unlink(missing_ok=True)
+
+
+def write_index(parent: Path, analyses: Sequence[Analysis]) -> None:
+    with _writing(parent):
+        replace_atomically(index_path(parent), index_page(analyses).encode())
+
+
+def index_path(parent: Path) -> Path:
+    """`index.html`, unless a page of the user's own has that name."""
+    path = parent / "index.html"
+    ours = not path.exists() or (path.is_file() and SIGNATURE.encode() in path.read_bytes())
+    return path if ours else parent / "ddds-index.html"
 
 
 def _tables(analysis: Analysis) -> Iterator[tuple[str, str | pa.Table]]:

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from math import isfinite
 from os import PathLike
+from pathlib import Path
 
 from ddds_cli.analysis.analysis import Analysis, describe
-from ddds_cli.analysis.files import write_files
 from ddds_cli.analysis.findings import Question, find
 from ddds_cli.analysis.grid import read_grid
 from ddds_cli.analysis.recommendation import Margin
@@ -33,6 +33,8 @@ def analyze(
         raise InputError("This is not a budget.", remedy, Place(f"--budget {budget:g}"))
     question = Question(metric, by, Margin.parse(margin), budget)
     folders, analyses = find_results(path), []
+    if files:  # matplotlib is slow to import
+        from ddds_cli.analysis.files import write_files, write_index
     for folder in folders:
         try:
             findings = find(read_grid(folder), question)
@@ -44,4 +46,6 @@ def analyze(
             if on_skip is None or len(folders) == 1:
                 raise
             on_skip(folder.path.name, error)
+    if files and analyses and folders[0].path != Path(path):
+        write_index(Path(path), analyses)
     return analyses

@@ -48,7 +48,7 @@ def answer(findings: Findings) -> list[str]:
     picks = [pick for pick in findings.recommendations if pick.settings or grid.size == 1]
     lines = [pick_sentence(pick, metric) for pick in picks[:CONDITIONS_NAMED]]
     if len(picks) > CONDITIONS_NAMED:
-        lines.append(f"The table `choices` has {len(picks) - CONDITIONS_NAMED:,} more conditions.")
+        lines.append(f"choices.csv has {len(picks) - CONDITIONS_NAMED:,} more conditions.")
     if findings.recommendations and not picks:
         lines.append("No setting of the filter is swept, so there is nothing to choose.")
     if budget := findings.question.budget:

@@ -61,7 +61,9 @@ def _cells(findings: Findings) -> Table:
         for row, cell in enumerate(cells)
     ]
     if grid.manifest.baseline:
-        note = f"`no data` is the baseline: the same model without observations. {note}".strip()
+        note = (
+            f"No data: the baseline, which is the same model without observations. {note}".strip()
+        )
     headers = [*grid.factors, *(header for header, _ in columns)]
     return Table("summary", "Every cell", note, headers, rows, len(grid.factors))
 
@@ -135,7 +137,7 @@ def _front(findings: Findings) -> Iterator[Table]:
                 scores = [metric.text(contest.score[i]), metric.span(losses.low[i], losses.high[i])]
                 verdict = "use" if picked else verdicts[i]
                 rows.append([*levels, cpu_time(contest.seconds[i]), *scores, verdict])
-    note = "`loss` bounds the distance to the best cell: within the margin, worse, or still open."
+    note = "The loss to the best cell is shown to be within the margin, or worse, or is still open."
     if len(rows) > MAX_ROWS:
         note += f" Only the first {MAX_ROWS} rows; choices.csv has all."
     headers = [*grid.factors, "CPU", metric.name, "loss", "verdict"]

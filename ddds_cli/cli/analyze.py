@@ -77,8 +77,11 @@ def analyze(
     elif analyses:
         _export(analyses, format, table, one_metric=metric is not None)
     sys.stdout.flush()
-    for analysis in analyses if not no_files else ():
-        say(f"Files: {analysis.path}")
+    if analyses and not no_files:
+        from ddds_cli.analysis.files import index_path
+
+        is_one_study = analyses[0].path.parent == path
+        say(f"Report: {analyses[0].report if is_one_study else index_path(path)}")
     if skipped:
         raise typer.Exit(2)
 

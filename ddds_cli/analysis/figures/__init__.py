@@ -1,0 +1,1 @@
+"""The figures. Importing this package imports matplotlib, which takes a while."""

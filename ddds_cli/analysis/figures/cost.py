@@ -1,0 +1,94 @@
+"""Accuracy against cost, on a linear and on a logarithmic scale."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from ddds_cli.analysis.figures import canvas as c
+from ddds_cli.analysis.findings import Findings
+from ddds_cli.analysis.grid import Grid, settings_text
+from ddds_cli.analysis.intervals import is_constant, mean, means
+from ddds_cli.analysis.metrics import with_unit
+from ddds_cli.analysis.recommendation import pareto_front
+from ddds_cli.arrays import Floats, Indices
+
+MAX_CONDITIONS = 4
+
+
+def cost_plots(findings: Findings) -> Iterator[c.Drawing]:
+    grid = findings.grid
+    if not any(len(contest.cells) > 1 for contest in findings.contests):
+        return
+    milliseconds = np.zeros(grid.size)
+    for contest in findings.contests:
+        milliseconds[contest.cells] = 1000 * contest.seconds
+    yield _cost_plot(findings, "cost", "CPU time of a run (ms)", milliseconds)
+    steps = mean(grid.values("particle_steps"))
+    if {"dt", "particles"} <= set(grid.varied) and not is_constant(steps):
+        yield _cost_plot(findings, "work", "Particle steps in a run (thousands)", steps / 1000)
+
+
+def _cost_plot(findings: Findings, name: str, label: str, costs: Floats) -> c.Drawing:
+    grid, metric = findings.grid, findings.metric
+    shown = list(zip(findings.contests, findings.recommendations, strict=True))[:MAX_CONDITIONS]
+    figure, panels = c.canvas(0.9 + 2.2 * len(shown), len(shown), 2, sharex="col", sharey=True)
+    scores = means(grid.values(metric.name))
+    choices = [factor for factor in grid.varied if grid.is_choice(factor)]
+    hue = next((factor for factor in choices if factor != "particles"), "particles")
+    levels = grid.factors[hue]
+    scale = ScalarMappable(
+        Normalize(-0.5, len(levels) - 0.5), colormaps["viridis"].resampled(len(levels))
+    )
+    for row, (contest, pick) in zip(panels, shown, strict=True):
+        cells = contest.cells
+        front = cells[pareto_front(metric.sign * contest.score, costs[cells])]
+        front = front[np.argsort(costs[front])]
+        for axes in row:
+            axes.vlines(costs[cells], scores.low[cells], scores.high[cells], "#BBBBBB", lw=0.6)
+            staircase = (costs[front], scores.mean[front])
+            axes.step(*staircase, where="post", color=c.INK, lw=0.8, label="Pareto front")
+            colours = scale.to_rgba(grid.positions[hue][cells])
+            points = (costs[cells], contest.score, _areas(grid, cells))
+            axes.scatter(*points, colours, edgecolors=c.INK, linewidths=0.4, zorder=3)
+            if pick.status == "shown":
+                ring = {"ms": 13, "mfc": "none", "mec": c.VERMILION, "mew": 1.3, "zorder": 4}
+                axes.plot(costs[pick.cell], pick.score, "o", label="Recommended", **ring)
+            axes.margins(0.07)
+            axes.grid()
+        row[0].set_title(c.shortened(settings_text(contest.given), 70))
+        row[0].set_ylabel(with_unit(metric.name, metric.score.unit))
+    for axes in panels[-1]:
+        axes.set_xlabel(label)
+    _logarithmic(panels[-1][1], costs[np.concatenate([contest.cells for contest, _ in shown])])
+    bar = figure.colorbar(scale, ax=figure.axes, label=c.factor_label(grid, hue), aspect=30)
+    c.label_levels(bar.ax.yaxis, levels)
+    c.add_legend(figure)
+    caption = "Each dot is a cell, with its 95 % interval. The right scale is logarithmic."
+    caption += " Larger dots have more particles." if "particles" in grid.varied else ""
+    if len(shown) < len(findings.contests):
+        caption += f" Only the first {len(shown)} conditions are drawn."
+    return c.Drawing(f"{name}-{metric.name}", f"Accuracy against {name}", caption, figure)
+
+
+def _areas(grid: Grid, cells: Indices) -> Floats:
+    if "particles" not in grid.varied:
+        return np.full(len(cells), 25.0)
+    return 10 + 45 * grid.positions["particles"][cells] / (len(grid.factors["particles"]) - 1)
+
+
+def _logarithmic(axes: Axes, costs: Floats) -> None:
+    if not (costs > 0).all():  # a coarse clock may read zero
+        return
+    axes.set_xscale("log")
+    spread = costs.max() / costs.min()
+    if spread > 3:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if spread < 200 else (1,)))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))

@@ -1,0 +1,124 @@
+"""How the score depends on the factors: variance shares, box plots and heat maps."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+
+from ddds_cli.analysis.figures import canvas as c
+from ddds_cli.analysis.findings import Findings
+from ddds_cli.analysis.grid import Grid
+from ddds_cli.analysis.intervals import mean, quantiles
+from ddds_cli.analysis.metrics import Metric, with_unit
+from ddds_cli.arrays import Floats
+
+MAX_TERMS = 12
+MAX_HEAT_MAPS = 3
+MAX_NUMBERED = 12  # levels along a heat map whose cells still show their value
+MAX_OUTLIERS = 2000  # as single marks in a PDF
+BOX = 0.3  # half its width
+
+
+def share_bars(findings: Findings) -> Iterator[c.Drawing]:
+    if not findings.shares or len(findings.shares.terms) < 2:
+        return
+    terms, metric = findings.shares.terms[:MAX_TERMS], findings.metric
+    figure, [[axes]] = c.canvas(0.7 + 0.24 * len(terms))
+    rows = np.arange(len(terms))
+    share, low, high = 100 * np.array([(term.share, term.low, term.high) for term in terms]).T
+    axes.barh(rows, share, 0.6, color=[c.SKY if term.significant else "#CCCCCC" for term in terms])
+    axes.hlines(rows, low, high, c.INK, linewidth=1)
+    axes.set_yticks(rows, [c.shortened(term.name, 50) for term in terms])
+    axes.set(xlabel=f"Share of the variance of {metric.name} (%)", ylim=(len(terms) - 0.5, -0.5))
+    axes.set_xlim(left=0)
+    axes.grid(axis="x")
+    caption = "Lines are 95 % bootstrap intervals. A grey bar cannot be told from chance."
+    yield c.Drawing(f"shares-{metric.name}", "Which factor matters", caption, figure)
+
+
+def box_plots(findings: Findings) -> Iterator[c.Drawing]:
+    grid = findings.grid
+    for grouping in findings.groupings:
+        metrics = findings.metrics if grouping.name == "dt" else findings.metrics[:1]
+        figure, [panels] = c.canvas(3.0, 1, len(metrics), sharey=True)
+        for axes, metric in zip(panels, metrics, strict=True):
+            _boxes(axes, grouping.pooled(grid.values(metric.name)))
+            _baseline(axes, mean(grouping.pooled(grid.baseline_values(metric.name))))
+            c.label_levels(axes.xaxis, grouping.levels, 80 // len(metrics))
+            axes.set(xlabel=c.factor_label(grid, grouping.name), ylabel=metric.axis_label)
+            axes.grid(axis="y")
+        c.add_legend(figure)
+        caption = (
+            "Boxes show the quartiles of the runs. Whiskers reach the last run within 1.5 box "
+            "lengths, and circles are runs beyond."
+            + (" Each box pools the other factors." if len(grouping.members[0]) > 1 else "")
+        )
+        title = f"{findings.metric.name} by {grouping.name}"
+        yield c.Drawing(f"box-{findings.metric.name}-{grouping.name}", title, caption, figure)
+
+
+def _boxes(axes: Axes, runs: Floats) -> None:
+    """One artist for each kind of mark. `Axes.boxplot` makes seven per box, which is slow."""
+    axes.set_xlim(-0.6, len(runs) - 0.4)
+    x = np.flatnonzero(np.isfinite(runs).any(1))
+    runs = runs[x]
+    q1, median, q3 = quantiles(runs, 0.25, 0.5, 0.75)
+    beyond = np.abs(runs - (q1 + q3)[:, None] / 2) > 2 * (q3 - q1)[:, None]
+    axes.vlines(x, *quantiles(np.where(beyond, np.nan, runs), 0, 1), c.INK, linewidth=0.7, zorder=1)
+    half = min(BOX, 0.06 * axes.get_xlim()[1] + 0.03)
+    corners = np.array([[x - half, q1], [x + half, q1], [x + half, q3], [x - half, q3]])
+    boxes = list(corners.transpose(2, 0, 1))
+    axes.add_collection(PolyCollection(boxes, fc=c.PALE_BLUE, ec=c.INK, linewidth=0.7, zorder=2))
+    axes.hlines(median, x - half, x + half, c.INK, linewidth=1.2, zorder=3)
+    outliers = (x[np.nonzero(beyond)[0]], runs[beyond])
+    many = beyond.sum() > MAX_OUTLIERS
+    axes.plot(*outliers, "o", ms=2.5, mfc="none", mec=c.GREY, mew=0.6, rasterized=many)
+    axes.plot(x, mean(runs), "o", ms=3.5, color=c.BLUE, zorder=5, label="Mean")
+
+
+def _baseline(axes: Axes, level_means: Floats) -> None:
+    if np.isfinite(level_means).any():
+        edges = np.arange(len(level_means) + 1) - 0.5
+        steps = (np.repeat(edges, 2)[1:-1], np.repeat(level_means, 2))
+        axes.plot(*steps, "--", color=c.VERMILION, zorder=4, label="Mean without data")
+
+
+def heat_maps(findings: Findings) -> Iterator[c.Drawing]:
+    """Of the pairs of factors that explain most."""
+    terms = findings.shares.terms if findings.shares else []
+
+    def explained(pair: tuple[str, str]) -> float:
+        return sum(term.share for term in terms if set(term.factors) <= set(pair))
+
+    pairs = sorted(combinations(findings.grid.varied, 2), key=explained, reverse=True)
+    for pair in pairs[:MAX_HEAT_MAPS]:
+        yield _heat_map(findings.grid, findings.metric, pair)
+
+
+def _heat_map(grid: Grid, metric: Metric, pair: tuple[str, str]) -> c.Drawing:
+    across, up = sorted(pair, key=lambda name: -len(grid.factors[name]))
+    cube = mean(grid.values(metric.name)).reshape(grid.shape)
+    cube = np.moveaxis(cube, [list(grid.factors).index(name) for name in (up, across)], [0, 1])
+    table = mean(cube.reshape(*cube.shape[:2], -1))
+    rows, columns = table.shape
+    figure, [[axes]] = c.canvas(min(1.3 + 0.35 * rows, 5), width=min(3.2 + 0.5 * columns, c.WIDTH))
+    edges = (np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5)
+    colours = "viridis" if metric.sign > 0 else "viridis_r"
+    mesh = axes.pcolormesh(*edges, np.ma.masked_invalid(table), cmap=colours)
+    figure.colorbar(mesh, label=with_unit(metric.name, metric.score.unit), aspect=14)
+    if columns <= MAX_NUMBERED:
+        for row, column in np.argwhere(np.isfinite(table)):
+            value = table[row, column]
+            is_light = mesh.to_rgba(value)[1] > 0.6
+            style = {"color": c.INK if is_light else "white", "ha": "center", "va": "center"}
+            axes.text(column, row, metric.text(value), style, fontsize=7.5, in_layout=False)
+    c.label_levels(axes.xaxis, grid.factors[across], 50)
+    c.label_levels(axes.yaxis, grid.factors[up])
+    axes.set(xlabel=c.factor_label(grid, across), ylabel=c.factor_label(grid, up))
+    caption = f"{metric.axis_label}: means"
+    caption += " over the other factors." if len(grid.varied) > 2 else "."
+    caption += " Lighter is better." if metric.is_ranked else ""
+    title = f"{metric.name} by {across} and {up}"
+    return c.Drawing(f"heat-{metric.name}-{across}-{up}", title, caption, figure)
