@@ -1,3 +1,5 @@
+from .analysis.analysis import Analysis as Analysis
+from .analysis.run import analyze as analyze
 from .devs.components import Atomic as Atomic
 from .devs.components import Coupled as Coupled
 from .devs.context import Context as Context

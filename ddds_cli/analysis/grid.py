@@ -1,7 +1,6 @@
 """A study's scores as arrays with a row per cell and a column per replication."""
 
 import json
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -98,7 +97,7 @@ def read_grid(folder: ResultsFolder) -> Grid:
     manifest = folder.manifest
     factors = {name: _ordered(levels) for name, levels in manifest.swept.items()}
     scores = [*manifest.scores, *DIAGNOSTIC_SCORES]
-    identity = dict.fromkeys(["run_id", "cell_id", "replication", "baseline_id", "noise", *factors])
+    identity = ["run_id", "cell_id", "replication", "baseline_id", *factors]
     runs = folder.read(RUNS, [*identity, *scores, *OTHER_DIAGNOSTICS])
     cell_of_run = runs["cell_id"].map(_locate(runs.drop_duplicates("cell_id"), factors))
     runs = runs[cell_of_run.notna()].reset_index(drop=True)
@@ -132,34 +131,22 @@ def _ordered(levels: list[Any]) -> list[Any]:
 def _locate(cells: pd.DataFrame, factors: Mapping[str, list[Any]]) -> dict[str, int]:
     """The number of each cell id. One that a sweep added after the manifest was read has none."""
     stored = {name: _stored_forms(name, levels, cells[name]) for name, levels in factors.items()}
-    follows = SAME_AS_NOISE in factors.get("perceived_noise", ())
-    located: dict[str, int] = {}
-    taken: set[int] = set()
-    for row in cells[list(dict.fromkeys(["cell_id", "noise", *factors]))].to_dict("records"):
-        numbers = [0]
+    located = {}
+    for row in cells[["cell_id", *factors]].to_dict("records"):
+        number = 0
         for name, levels in factors.items():
-            found = [stored[name].get(None if pd.isna(row[name]) else row[name])]
-            # `same` is stored as the noise itself. If that number is a level too, the two cells
-            # are the same experiment, and it does not matter which gets which label.
-            if follows and name == "perceived_noise" and row[name] == row["noise"]:
-                found.append(levels.index(SAME_AS_NOISE))
-            numbers = [n * len(levels) + i for n in numbers for i in found if i is not None]
-        if free := [number for number in numbers if number not in taken]:
-            located[row["cell_id"]] = free[0]
-            taken.add(free[0])
+            if (index := stored[name].get(None if pd.isna(row[name]) else row[name])) is None:
+                break
+            number = number * len(levels) + index
+        else:
+            located[row["cell_id"]] = number
     return located
 
 
 def _stored_forms(name: str, levels: list[Any], column: "pd.Series[Any]") -> dict[Any, int]:
-    is_text = not pd.api.types.is_numeric_dtype(column) and any(
-        isinstance(value, str) for value in column.unique()
-    )
-    forms = [
-        (stored_value(level, is_text), index)
-        for index, level in enumerate(levels)
-        if (name, level) != ("perceived_noise", SAME_AS_NOISE)
-    ]
-    if not is_text and Counter(form for form, _ in forms)[None] > 1 and column.isna().any():
+    is_text = any(isinstance(value, str) for value in column.unique())
+    forms = [stored_value(level, is_text) for level in levels]
+    if forms.count(None) > 1 and column.isna().any():
         cause = f"The stored runs do not tell the words among the levels of `{name}` apart."
         raise InputError(cause, "Sweep each word in a study of its own.")
-    return dict(forms)
+    return {form: index for index, form in enumerate(forms)}

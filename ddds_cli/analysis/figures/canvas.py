@@ -9,6 +9,7 @@ from math import ceil
 from typing import Any
 
 import matplotlib.style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -21,6 +22,8 @@ from ddds_cli.analysis.metrics import with_unit
 BLUE, SKY, ORANGE, VERMILION, GREEN = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73"
 INK, GREY, PALE_BLUE = "#1A1A1A", "#808080", "#CFE6F5"
 
+Style = dict[str, Any]
+
 WIDTH = 7.0  # inches: a journal's full page
 DPI = 150
 MAX_TICKS = 30
@@ -32,7 +35,7 @@ SYMBOLS = {
     "perceived_noise": "Perceived noise ε′",
     "perceived_noise-noise": "Perceived less actual noise, ε′ − ε",
 }
-STYLE: dict[str, Any] = {
+STYLE: Style = {
     "font.size": 8.5,
     "axes.titlesize": 9,
     "axes.titlelocation": "left",
@@ -95,12 +98,14 @@ def render(drawing: Drawing) -> Picture:
 
 def add_legend(figure: Figure, columns: int = 5) -> None:
     """Above the panels, with each label once."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries, loc="outside upper right", ncols=columns)
+        figure.legend(
+            list(entries.values()), list(entries), loc="outside upper right", ncols=columns
+        )
 
 
 def factor_label(grid: Grid, name: str) -> str:
@@ -118,5 +123,5 @@ def label_levels(axis: Axis, levels: Sequence[object], room: int = 80) -> None:
     shown = range(0, len(levels), ceil(len(levels) / MAX_TICKS))
     labels = [shortened(level_text(levels[index])) for index in shown]
     crowded = axis.axis_name == "x" and len(labels) * (max(map(len, labels)) + 1) > room  # type: ignore[attr-defined]
-    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    axis.set_ticks(list(shown), labels, **slant)
+    slant: Style = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    axis.set_ticks(list(shown), labels, **(slant if crowded else {}))

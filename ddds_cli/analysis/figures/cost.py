@@ -56,7 +56,13 @@ def _cost_plot(findings: Findings, name: str, label: str, costs: Floats) -> c.Dr
             points = (costs[cells], contest.score, _areas(grid, cells))
             axes.scatter(*points, colours, edgecolors=c.INK, linewidths=0.4, zorder=3)
             if pick.status == "shown":
-                ring = {"ms": 13, "mfc": "none", "mec": c.VERMILION, "mew": 1.3, "zorder": 4}
+                ring: c.Style = {
+                    "ms": 13,
+                    "mfc": "none",
+                    "mec": c.VERMILION,
+                    "mew": 1.3,
+                    "zorder": 4,
+                }
                 axes.plot(costs[pick.cell], pick.score, "o", label="Recommended", **ring)
             axes.margins(0.07)
             axes.grid()

@@ -1,5 +1,6 @@
 """How the score depends on the factors: variance shares, box plots and heat maps."""
 
+import textwrap
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -47,7 +48,8 @@ def box_plots(findings: Findings) -> Iterator[c.Drawing]:
             _boxes(axes, grouping.pooled(grid.values(metric.name)))
             _baseline(axes, mean(grouping.pooled(grid.baseline_values(metric.name))))
             c.label_levels(axes.xaxis, grouping.levels, 80 // len(metrics))
-            axes.set(xlabel=c.factor_label(grid, grouping.name), ylabel=metric.axis_label)
+            axes.set_xlabel(c.factor_label(grid, grouping.name))
+            axes.set_ylabel(textwrap.fill(metric.axis_label, 34, max_lines=3))
             axes.grid(axis="y")
         c.add_legend(figure)
         caption = (
@@ -66,7 +68,8 @@ def _boxes(axes: Axes, runs: Floats) -> None:
     runs = runs[x]
     q1, median, q3 = quantiles(runs, 0.25, 0.5, 0.75)
     beyond = np.abs(runs - (q1 + q3)[:, None] / 2) > 2 * (q3 - q1)[:, None]
-    axes.vlines(x, *quantiles(np.where(beyond, np.nan, runs), 0, 1), c.INK, linewidth=0.7, zorder=1)
+    least, most = quantiles(np.where(beyond, np.nan, runs), 0, 1)
+    axes.vlines(x, least, most, c.INK, linewidth=0.7, zorder=1)
     half = min(BOX, 0.06 * axes.get_xlim()[1] + 0.03)
     corners = np.array([[x - half, q1], [x + half, q1], [x + half, q3], [x - half, q3]])
     boxes = list(corners.transpose(2, 0, 1))

@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -117,14 +116,14 @@ def _trajectories(
 
 def _cloud(axes: Axes, cloud: pd.DataFrame) -> None:
     cloud = cloud.sample(min(len(cloud), MAX_CLOUD_POINTS), random_state=0)
-    marks = {"ms": 2.5, "mew": 0, "color": c.GREY, "rasterized": True, "zorder": 1.5}
+    marks: c.Style = {"ms": 2.5, "mew": 0, "color": c.GREY, "rasterized": True, "zorder": 1.5}
     axes.plot(cloud["time"], cloud["value"], "o", alpha=0.25, **marks)
     axes.plot([], [], "o", label="Particles", **marks)
 
 
 def _path(axes: Axes, path: pd.DataFrame) -> None:
     time, marker = path["time"], "o" if len(path) == 1 else ""
-    band = {"color": c.PALE_BLUE, "lw": 0, "rasterized": len(path) > MAX_VECTOR_POINTS}
+    band: c.Style = {"color": c.PALE_BLUE, "lw": 0, "rasterized": len(path) > MAX_VECTOR_POINTS}
     axes.fill_between(time, path["low"], path["high"], label="90 % interval", **band)
     axes.plot(time, path["truth"], "--", color=c.INK, marker=marker, zorder=3, label="Truth")
     axes.plot(time, path["estimate"], color=c.BLUE, marker=marker, label="Estimate")
@@ -154,7 +153,7 @@ def _can_draw(layer: Layer, rows: pd.DataFrame) -> bool:
 
 def _layer(axes: Axes, layer: Layer, rows: pd.DataFrame) -> None:
     x, colour = rows[layer.x].to_numpy(float), ROLE_COLOURS[layer.role]
-    style: dict[str, Any] = {"color": colour, "label": layer.label}
+    style: c.Style = {"color": colour, "label": layer.label}
     style["rasterized"] = len(rows) > MAX_VECTOR_POINTS
     match layer.mark:
         case "rule":

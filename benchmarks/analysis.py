@@ -1,0 +1,57 @@
+"""Analysis against the sweep that it analyses, and its memory at 100,000 runs.
+
+`python -m benchmarks.analysis` takes as long as sweeping the 2022 paper, and a minute more.
+"""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.measure import Figure, ddds_command, report, usage_of
+from tests.analysis.planted import plant
+
+PAPER = sorted((Path(__file__).parents[1] / "configs" / "queue").glob("fig*.yaml"))
+LARGE_STUDY = """
+replications: 250
+sweep:
+  dt: {from: 0.5, to: 5, step: 0.5}
+  particles: {from: 100, to: 2000, step: 100}
+  noise: [1, 2]
+"""
+STEPS = 100
+
+
+def timed(*arguments: object) -> tuple[float, float]:
+    """Seconds by the clock, and of CPU time in the command and its workers."""
+    before = os.times()
+    seconds = usage_of(ddds_command(*arguments), stderr=subprocess.DEVNULL).seconds
+    after = os.times()
+    spent = after.children_user + after.children_system
+    return seconds, spent - before.children_user - before.children_system
+
+
+def figures(root: Path) -> Iterator[Figure]:
+    # Compiled kernels and matplotlib's list of fonts are made once per installation.
+    timed("sweep", PAPER[-1], "--set", "replications=2", "--out", root / "warm", "--jobs", 1)
+    timed("analyze", root / "warm")
+    sweep, sweep_cpu = timed("sweep", *PAPER, "--out", root / "paper", "--jobs", 1)
+    analysis, analysis_cpu = timed("analyze", root / "paper")
+    detail = (
+        f"one core: sweep {sweep_cpu:.0f} s of CPU ({sweep:.0f} s by the clock), analysis "
+        f"{analysis_cpu:.0f} s ({analysis:.0f} s)"
+    )
+    yield Figure("2022 paper, analysis over sweep", analysis_cpu / sweep_cpu, "at most", 1, detail)
+
+    # The scores are made up: only the size of the folder matters here.
+    large = plant(root, LARGE_STUDY, lambda cell: 0.8 - 0.05 * cell["dt"], steps=STEPS)
+    usage = usage_of(ddds_command("analyze", large), stderr=subprocess.DEVNULL)
+    stored = sum(file.stat().st_size for file in large.glob("trajectories/*"))
+    detail = f"{usage.seconds:.0f} s; the trajectories take {stored / 1e9:.1f} GB on disk"
+    yield Figure("100,000 runs, peak GB", usage.peak_bytes / 1e9, "at most", 1, detail)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        report(figures(Path(folder)))

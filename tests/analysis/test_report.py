@@ -1,0 +1,134 @@
+import csv
+import shutil
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from ddds_cli import Chart, Layer, ResultsFolder
+from ddds_cli.analysis.exports import as_csv, as_latex, as_markdown
+from ddds_cli.analysis.figures.factors import box_plots
+from ddds_cli.analysis.figures.one_run import choose_example, run_drawings
+from ddds_cli.analysis.findings import Question, find
+from ddds_cli.analysis.grid import read_grid
+from ddds_cli.analysis.recommendation import Margin
+from ddds_cli.analysis.run import analyze
+from ddds_cli.analysis.tables import Table
+from ddds_cli.store.parts import new_part_name, write_durably
+from tests.analysis.planted import plant
+
+NAME = "<b>[red]=1+1"
+BROWSER_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+
+
+def findings_of(path):
+    return find(read_grid(ResultsFolder(path)), Question(None, None, Margin.parse("5%"), None))
+
+
+def test_the_pages_in_a_browser(ddds, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    study = f"name: '{NAME}'\nreplications: 12\nsweep: {{dt: [1, 2], particles: [10, 20]}}"
+    path = plant(tmp_path, study, lambda cell: 0.8 - 0.1 * cell["dt"], steps=10)
+    assert ddds("analyze", "results").stdout.startswith(f"{NAME}\n")
+    printed = ddds("analyze", path, "--no-files", "--format", "csv").stdout
+    assert next(csv.DictReader(printed.splitlines()))["study"] == NAME
+
+    problems, requests = [], []
+    index, report = tmp_path / "results/index.html", path / "analysis/report.html"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=BROWSER_FLAGS)
+        page = browser.new_page()
+        page.on("console", lambda message: problems.append(message.text))
+        page.on("pageerror", problems.append)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(index.as_uri())
+        page.get_by_role("link", name=NAME).click()
+        page.wait_for_url("**/report.html")
+        assert page.title() == page.inner_text("h1") == NAME
+        assert page.locator("b").count() == 0
+        assert page.locator("h2").first.inner_text() == "Answer"
+        shown = page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth * i.height)")
+        browser.close()
+    assert problems == []
+    assert [url.rsplit("/")[-1] for url in requests] == [index.name, report.name]
+    assert all(shown)
+    figures = {file.stem for file in report.parent.glob("*.png")}
+    assert {file.stem for file in report.parent.glob("*.pdf")} == figures
+    assert len(shown) == len(figures)
+    kinds = {name.split("-")[0] for name in figures}
+    assert kinds == {"shares", "box", "heat", "cost", "work", "trajectories"}
+
+
+def test_a_users_own_index_page_is_kept(tmp_path):
+    parent = plant(tmp_path, "replications: 2").parent
+    (parent / "index.html").write_text("mine")
+    analyze(parent)
+    assert (parent / "index.html").read_text() == "mine"
+    assert "planted/analysis/report.html" in (parent / "ddds-index.html").read_text()
+
+
+def test_boxes_are_those_that_matplotlib_would_draw(tmp_path):
+    from matplotlib.cbook import boxplot_stats
+
+    path = plant(tmp_path, "replications: 400\nsweep: {particles: [10, 20]}")
+    runs = ResultsFolder(path).read("runs")
+    expected = boxplot_stats([rows["dcor"] for _, rows in runs.groupby("particles")])
+    (axes,) = next(box_plots(findings_of(path))).figure.axes
+    whiskers, boxes, medians = axes.collections
+    for index, box in enumerate(expected):
+        assert list(whiskers.get_segments()[index][:, 1]) == [box["whislo"], box["whishi"]]
+        assert boxes.get_paths()[index].vertices[1:3, 1] == pytest.approx([box["q1"], box["q3"]])
+        assert medians.get_segments()[index][0, 1] == pytest.approx(box["med"])
+    outliers = np.concatenate([box["fliers"] for box in expected])
+    assert sorted(axes.lines[0].get_ydata()) == sorted(outliers) != []
+
+
+def test_a_models_chart_is_drawn_from_the_median_run_without_the_model(tmp_path):
+    layers = (
+        Layer("line", "paths", "$x^$", "estimate", "t", "x", group="car"),
+        Layer("bar", "paths", "Red", "alert", "t", "x", x_end="x"),
+        Layer("points", "paths", "Seen", "observation", "t", "x"),
+        Layer("rule", "paths", "Start", "truth", "t"),
+        Layer("line", "paths", "Misspelt", "truth", "t", "y"),
+    )
+    chart = Chart("../up", "Paths", "t", "x", layers)
+    gone = {"model": "gone.py:Road", "model_files": ["gone.py"]}
+    path = plant(tmp_path, "replications: 5", charts=[chart], **gone)
+    folder = ResultsFolder(path)
+    runs = folder.read("runs").sort_values("dcor")
+    rows = {"run_id": np.repeat(runs["run_id"], 4), "t": [0.0, 0, 1, 1] * 5, "car": [1, 2] * 10}
+    table = pa.table(rows | {"x": np.arange(20.0)})
+    (path / "paths").mkdir()
+    write_durably(folder.parts.file("paths", "columns"), table[:0])
+    folder.parts.write(new_part_name(), {"paths": table})
+
+    (drawing,) = run_drawings(folder, findings_of(path))
+    np.testing.assert_array_equal(
+        drawing.figure.axes[0].lines[0].get_ydata(), [8, 10, np.nan, 9, 11]
+    )
+    assert "`Misspelt` is not drawn" in drawing.caption
+
+    analyze(path)
+    assert (path / "analysis/chart-_up.png").is_file()
+    assert "model: ../gone.py:Road" in (path / "analysis/recommended.yaml").read_text()
+
+
+def test_stored_clouds_decide_the_example(tmp_path):
+    study = "replications: 9\nclouds: 5\nsweep: {perceived_noise: [1, 2, 3]}"
+    example = choose_example(findings_of(plant(tmp_path, study, lambda c: c["perceived_noise"])))
+    assert (example.cells, example.replication) == ([2, 0], 0)
+
+
+def test_exports_keep_text_as_text():
+    import pandas as pd
+
+    texts = ["=1+1", "@x", "-2", "-1e-05", "-2+3", " +cmd", "plain"]
+    assert as_csv(pd.DataFrame({"level": texts})).splitlines()[1:] == [
+        *("'=1+1", "'@x", "-2", "-1e-05", "'-2+3", "' +cmd", "plain")
+    ]
+    table = Table("summary", "T", "", ["a_b", "c"], [["[x](y)|<b>\n", r"\input{z} 5%"]], 1)
+    assert r"| [x]\(y)\|\<b> | \\input{z} 5% |" in as_markdown("s", [table])
+    assert r"\textbackslash{}input\{z\} 5\% \\" in as_latex("s", [table])
