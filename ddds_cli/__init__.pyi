@@ -51,3 +51,4 @@ from .study.description import describe_models as describe_models
 from .study.reader import load_study as load_study
 from .study.starter import init as init
 from .study.study import Study as Study
+from .twin.check.run import check_model as check_model

@@ -60,7 +60,7 @@ class DevsModel(SensedModel[Simulations]):
 
     def initial(self, count: int, rng: Generator) -> Simulations:
         dealt = self._deal_parameters(count, rng)
-        return [Simulation(self._structure, rng, parameters, self.traced) for parameters in dealt]
+        return [Simulation(self.structure, rng, parameters, self.traced) for parameters in dealt]
 
     def advance(self, cloud: Simulations, start: float, end: float, rng: Generator) -> Simulations:
         for simulation in cloud:
@@ -107,7 +107,7 @@ class DevsModel(SensedModel[Simulations]):
     def simulate(self, schedule: Schedule, rng: Generator) -> "DevsTruth":
         (drawn,) = self._deal_parameters(1, rng)
         given = {name: value for name, value in self._true_start().items() if name in drawn}
-        start = Simulation(self._structure, rng, drawn | given)
+        start = Simulation(self.structure, rng, drawn | given)
         return DevsTruth(self, start, deepcopy(rng), schedule.horizon)
 
     def observe(
@@ -144,7 +144,8 @@ class DevsModel(SensedModel[Simulations]):
         return {**simulation.parameters, **self.read(simulation)}
 
     @cached_property
-    def _structure(self) -> Structure:
+    def structure(self) -> Structure:
+        """What `build` gives, flattened."""
         try:
             structure = Structure(self.build())
         except DevsError as error:
@@ -162,7 +163,7 @@ class DevsModel(SensedModel[Simulations]):
 
     @cached_property
     def _event_ports(self) -> list[str]:
-        return [port for port in self._structure.ports("output") if port in self.event_kinds]
+        return [port for port in self.structure.ports("output") if port in self.event_kinds]
 
 
 @dataclass(frozen=True)

@@ -54,8 +54,12 @@ class SteppedModel(SensedModel[Cloud]):
         return SteppedTruth(times, dict(zip(names, rows.T, strict=True)), self.counters)
 
     def check_schedule(self, schedule: Schedule) -> None:
-        if type(self).simulate is SteppedModel.simulate:
+        if self.has_default_truth:
             self._check_ticks(schedule)
+
+    @property
+    def has_default_truth(self) -> bool:
+        return type(self).simulate is SteppedModel.simulate
 
     @property
     def tick(self) -> float | None:
