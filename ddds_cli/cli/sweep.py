@@ -43,6 +43,9 @@ def sweep(
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Fail a run that takes longer.")
     ] = None,
+    no_check: Annotated[
+        bool, typer.Option("--no-check", help="Skip the check of a model of your own.")
+    ] = False,
 ) -> None:
     """Run a study's twin experiments, or those still missing."""
     from ddds_cli.runner.estimate import estimate_sweep
@@ -50,7 +53,13 @@ def sweep(
     from ddds_cli.study.reader import load_study
 
     options = sweep_options(
-        out, jobs=jobs, shard=shard, scheduler=scheduler, overwrite=overwrite, time_limit=time_limit
+        out,
+        jobs=jobs,
+        shard=shard,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        time_limit=time_limit,
+        model_check=not no_check,
     )
     loaded = [load_study(path, overrides or ()) for path in studies]
     for index, study in enumerate(loaded):
@@ -95,6 +104,8 @@ def _say_outcome(progress: "Progress", seconds: float) -> None:
     made = f"{counted(progress.done, 'run')} in {duration(seconds)}"
     earlier = f", {progress.already_done:,} already done" if progress.already_done else ""
     say(f"{progress.name}: {made if progress.planned else 'nothing to run'}{earlier}.")
+    if progress.check_unfinished:
+        say(f"The model check was not finished: {progress.check_unfinished}.")
     if progress.workers_lost and not progress.failed:
         say("A worker died; its runs were made again, and succeeded.")
     if not progress.failed:

@@ -38,6 +38,7 @@ class Progress:
     errors: Counter[str] = field(default_factory=Counter)
     share: float = 0.0
     workers_lost: int = 0
+    check_unfinished: str | None = None  # why the model check came to no verdict
 
     @property
     def failed(self) -> int:
@@ -54,11 +55,26 @@ class SweepOptions:
     scheduler: str | None
     overwrite: bool
     time_limit: float | None
+    model_check: bool = True
+    _checked: dict[str, str | None] = field(default_factory=dict, repr=False, compare=False)
 
     def check(self, study: Study) -> None:
         """Raise `InputError` if the study cannot be swept into its folder. Writes nothing."""
         schemas_of(study)
         check_target(self.out / study.name, Manifest.of(study), overwrite=self.overwrite)
+        # Before a folder is made or deleted. One that is resumed may have nothing left to run.
+        if self.overwrite or not ResultsFolder(self.out / study.name).is_results:
+            self.check_model(study)
+
+    def check_model(self, study: Study) -> str | None:
+        """Once per study; gives why it was not finished. Built-in models pass it in the tests."""
+        if not self.model_check or study.source.bundle is None:
+            return None
+        from ddds_cli.twin.check.run import check_model
+
+        if (key := f"{study.source.fingerprint} {study}") not in self._checked:
+            self._checked[key] = check_model(study).unfinished
+        return self._checked[key]
 
     def plan(self, study: Study) -> Plan:
         folder = ResultsFolder(self.out / study.name)
@@ -74,6 +90,7 @@ def sweep_options(
     scheduler: str | None = None,
     overwrite: bool = False,
     time_limit: float | None = None,
+    model_check: bool = True,
 ) -> SweepOptions:
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         remedy = f"Use 1 to {MAX_JOBS:,}, or leave it out to use all allotted cores."
@@ -86,7 +103,9 @@ def sweep_options(
         cause = "With --overwrite, each shard would delete the runs of the others."
         raise InputError(cause, "Delete the folder once, then start the shards without it.")
     workers = jobs or available_cores()
-    return SweepOptions(Path(out), workers, own_shard, scheduler, overwrite, time_limit)
+    return SweepOptions(
+        Path(out), workers, own_shard, scheduler, overwrite, time_limit, model_check
+    )
 
 
 def sweep(
@@ -98,12 +117,19 @@ def sweep(
     scheduler: str | None = None,
     overwrite: bool = False,
     time_limit: float | None = None,
+    model_check: bool = True,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Progress:
     """Make the runs that `out/NAME` lacks. A run that fails is recorded, and the rest go on."""
     study = study if isinstance(study, Study) else load_study(study)
     options = sweep_options(
-        out, jobs=jobs, shard=shard, scheduler=scheduler, overwrite=overwrite, time_limit=time_limit
+        out,
+        jobs=jobs,
+        shard=shard,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        time_limit=time_limit,
+        model_check=model_check,
     )
     return run_sweep(study, options, on_progress or (lambda _: None))
 
@@ -121,6 +147,7 @@ def run_sweep(study: Study, options: SweepOptions, report: Callable[[Progress], 
         progress, cost = Progress(study.name, path, plan.run_count, plan.already_done), plan.cost
         if not plan.run_count:
             return progress
+        progress = replace(progress, check_unfinished=options.check_model(study))
         report(progress)
 
         def finished(runs: Sequence[Run], result: BatchResult) -> None:
