@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -21,8 +22,13 @@ TOP_KEYS = (*SINGLE_KEYS, *SECTIONS, "data")
 MAX_NAME_BYTES = 200
 
 
-def load_study(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Study:
-    """Read and validate a study. Each override is `KEY=VALUE`, as given to `--set`."""
+def load_study(
+    path: str | PathLike[str], overrides: Sequence[str] = (), *, open_ended: bool = False
+) -> Study:
+    """Read and validate a study. Each override is `KEY=VALUE`, as given to `--set`.
+
+    Real data end when they end, so for them (`open_ended`) `horizon` need not suit the rest.
+    """
     path = Path(path)
     root = read_tree(path)
     if not isinstance(root, Pairs):
@@ -62,7 +68,14 @@ def load_study(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Stud
         ),
     )
     places = {name: entry.key.place for name, entry in (top | fixed | swept).items()}
-    _check_grid(study, places, root.place)
+    try:
+        _check_grid(study, places, root.place)
+    except InputError:
+        if not open_ended or study.swept.keys() & {"dt", "horizon", "grid_step"}:
+            raise
+        one_step = dict.fromkeys(("horizon", "grid_step"), study.fixed["dt"])
+        study = replace(study, fixed={**study.fixed, **one_step})
+        _check_grid(study, places, root.place)
     return study
 
 
