@@ -12,7 +12,7 @@ from ddds_cli.analysis.cautions import cautions
 from ddds_cli.analysis.exports import as_records
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.recommendation import BudgetChoice, Recommendation
-from ddds_cli.analysis.sentences import answer, overview
+from ddds_cli.analysis.sentences import Statement, answer, overview
 from ddds_cli.analysis.tables import Table, tables
 
 FRAMES = ("summary", "tukey", "levels", "shares", "choices")
@@ -26,8 +26,8 @@ class Analysis:
     path: Path  # where its files go
     metric: str
     by: str | None
-    overview: list[str]
-    answer: list[str]
+    overview: str
+    statements: list[Statement]
     warnings: list[str]
     recommendations: list[Recommendation]
     budget_choices: list[BudgetChoice]
@@ -37,6 +37,10 @@ class Analysis:
     shares: pd.DataFrame
     choices: pd.DataFrame
     tables: list[Table]
+
+    @property
+    def answer(self) -> list[str]:
+        return list(map(str, self.statements))
 
     @property
     def report(self) -> Path:
@@ -60,7 +64,7 @@ def describe(findings: Findings, path: Path) -> Analysis:
         metric=findings.metric.name,
         by=None if findings.question.by is None else findings.groupings[0].name,
         overview=overview(findings),
-        answer=answer(findings),
+        statements=answer(findings),
         warnings=cautions(findings),
         recommendations=findings.recommendations,
         budget_choices=findings.budget_choices,

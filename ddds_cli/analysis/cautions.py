@@ -7,9 +7,9 @@ import numpy as np
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid, settings_text
 from ddds_cli.analysis.intervals import is_constant, mean, means
-from ddds_cli.analysis.sentences import counted
+from ddds_cli.analysis.sentences import counted, listed
 from ddds_cli.analysis.tukey import MAX_LEVELS
-from ddds_cli.arrays import Floats, Indices
+from ddds_cli.arrays import Indices
 
 FEW_REPLICATIONS = 10
 POOR_COVERAGE = 0.8
@@ -22,7 +22,7 @@ def cautions(findings: Findings) -> list[str]:
     found = [*_gaps(findings), *_sample_size(findings), *_constants(findings)]
     if filtering.size:
         found += _no_better(findings, filtering)
-        found += [*_overconfidence(grid, filtering), *_collapse(grid, filtering)]
+        found += [*_overconfidence(findings, filtering), *_collapse(findings, filtering)]
     return found
 
 
@@ -66,8 +66,8 @@ def _constants(findings: Findings) -> Iterator[str]:
     if np.isfinite(values).sum() > 1 and is_constant(values):
         yield f"{name} is the same in every run, so it cannot rank anything. Try another --metric."
     if name.startswith("dcor"):
-        listed = grid.runs["constant_variables"].str.split(",").explode()
-        for variable, count in listed[listed.isin(grid.manifest.variables)].value_counts().items():
+        named = grid.runs["constant_variables"].str.split(",").explode()
+        for variable, count in named[named.isin(grid.manifest.variables)].value_counts().items():
             yield (
                 f"The truth or the estimate of {variable} is constant in {count:,} of "
                 f"{counted(len(grid.runs), 'run')}. Its distance correlation is then 0, however "
@@ -86,16 +86,15 @@ def _no_better(findings: Findings, cells: Indices) -> Iterator[str]:
     gain = means(metric.sign * over[cells])
     if (doubtful := cells[gain.low <= 0]).size:
         worse = int((gain.high < 0).sum())
-        picked = [p for p in findings.recommendations if p.status == "shown" and p.cell in doubtful]
         yield (
-            f"In {_some(grid, doubtful, cells, -gain.mean[gain.low <= 0])} the filter is not shown "
-            "to be better than the no-data baseline"
-            + (f"; in {worse:,} it is worse." if worse else ".")
-            + (" That includes a recommended cell." if picked else "")
+            f"In {_some(grid, doubtful, cells)} the filter is not shown to beat the no-data "
+            + (f"baseline; in {worse:,} it is worse." if worse else "baseline.")
+            + _if_recommended(findings, doubtful)
         )
 
 
-def _overconfidence(grid: Grid, cells: Indices) -> Iterator[str]:
+def _overconfidence(findings: Findings, cells: Indices) -> Iterator[str]:
+    grid = findings.grid
     coverage = {
         name: means(grid.values(f"coverage_{name}")[cells]) for name in grid.manifest.variables
     }
@@ -104,20 +103,24 @@ def _overconfidence(grid: Grid, cells: Indices) -> Iterator[str]:
         affected = np.any([poor[name] for name in names], axis=0)
         held = np.concatenate([coverage[name].mean[poor[name]] for name in names])
         span = " to ".join(dict.fromkeys(f"{100 * end:.0f}" for end in (held.min(), held.max())))
+        named = "" if len(names) == len(poor) else f" for {listed(names)}"
         yield (
             f"In {_some(grid, cells[affected], cells)} the filter is overconfident: its 90 % "
-            f"intervals for {', '.join(names)} hold the truth only {span} % of the time."
+            f"intervals{named} hold the truth only {span} % of the time."
+            + _if_recommended(findings, cells[affected])
         )
 
 
-def _collapse(grid: Grid, cells: Indices) -> Iterator[str]:
+def _collapse(findings: Findings, cells: Indices) -> Iterator[str]:
+    grid = findings.grid
     particles = np.array([grid.setting("particles", cell) for cell in cells])
     effective = mean(grid.values("effective_share")[cells]) * particles
     if (thin := effective < FEW_EFFECTIVE_PARTICLES).any():
         yield (
-            f"In {_some(grid, cells[thin], cells, -effective[thin])} the particle cloud collapses: "
-            f"on average fewer than {FEW_EFFECTIVE_PARTICLES} particles carry the weight. Use more "
-            "particles, or a larger perceived_noise."
+            f"In {_some(grid, cells[thin], cells)} the particle cloud collapses: fewer than "
+            f"{FEW_EFFECTIVE_PARTICLES} particles carry the weight."
+            + _if_recommended(findings, cells[thin])
+            + " Raise particles or perceived_noise."
         )
     if stuck := int((grid.runs["impossible_steps"] > 0).sum()):
         yield (
@@ -126,11 +129,18 @@ def _collapse(grid: Grid, cells: Indices) -> Iterator[str]:
         )
 
 
-def _some(grid: Grid, cells: Indices, among: Indices, severity: Floats | None = None) -> str:
-    """Such as `3 of 20 cells (worst: dt = 5)`."""
+def _if_recommended(findings: Findings, cells: Indices) -> str:
+    picked = any(p.status == "shown" and p.cell in cells for p in findings.recommendations)
+    return " That includes a recommended cell." if picked else ""
+
+
+def _some(grid: Grid, cells: Indices, among: Indices) -> str:
+    """Such as `3 of 20 cells`, or `3 of 20 cells (all with dt = 5)`."""
     if grid.size == 1:
         return "this cell"
     text = f"{len(cells):,} of {counted(len(among), 'cell')}"
-    if severity is None:
+    shared = [name for name in grid.varied if np.ptp(grid.positions[name][cells]) == 0]
+    if not shared:
         return text
-    return f"{text} (worst: {settings_text(grid.levels_of(cells[severity.argmax()]))})"
+    levels = settings_text({name: grid.levels_of(cells[0])[name] for name in shared})
+    return f"{text} ({'all with ' if len(cells) > 1 else ''}{levels})"

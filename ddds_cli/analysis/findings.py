@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ddds_cli.analysis.grid import Grid
 from ddds_cli.analysis.groupings import Grouping, by_factor, parse_grouping
-from ddds_cli.analysis.intervals import is_constant
+from ddds_cli.analysis.intervals import is_constant, mean
 from ddds_cli.analysis.metrics import Metric, shown_metrics
 from ddds_cli.analysis.recommendation import (
     BudgetChoice,
@@ -64,7 +64,8 @@ def find(grid: Grid, question: Question) -> Findings:
     # A single cell is still written out as a study, whatever its scores are.
     can_rank = metric.is_ranked and (grid.size == 1 or not is_constant(values))
     held = contests(grid, values, metric.sign, question.margin) if can_rank else []
-    picks = [recommend(grid, contest) for contest in held]
+    baselines = mean(grid.baseline_values(metric.name))
+    picks = [recommend(grid, contest, baselines) for contest in held]
     budget, merits = question.budget, metric.sign * values
     affordable = [best_within(grid, contest, merits, budget) for contest in held if budget]
     return Findings(grid, question, metrics, shown, comparisons, shares, held, picks, affordable)

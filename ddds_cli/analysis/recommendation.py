@@ -86,6 +86,7 @@ class Recommendation:
     status: Literal["shown", "undecided", "only"]
     cell: int
     score: float
+    baseline: float | None
     seconds: float
     margin: float
     loss_at_most: float | None
@@ -156,7 +157,8 @@ def pareto_front(merit: Floats, cost: Floats) -> NDArray[np.bool_]:
     return on_front
 
 
-def recommend(grid: Grid, contest: Contest) -> Recommendation:
+def recommend(grid: Grid, contest: Contest, baselines: Floats) -> Recommendation:
+    """`baselines` has the mean score without data of every cell of the grid."""
     losses, seconds, verdicts = contest.losses, contest.seconds, np.array(contest.verdicts)
     within = verdicts == "within"
     eligible = within & (seconds <= EQUAL_COST * seconds[within].min()) if within.any() else True
@@ -164,12 +166,14 @@ def recommend(grid: Grid, contest: Contest) -> Recommendation:
     cheaper = (verdicts == "open") & (EQUAL_COST * seconds < seconds[pick])
     needed = losses.needed[cheaper if within.any() else slice(None)].min(initial=np.inf)
     done = grid.runs["replication"].max() + 1
+    baseline = float(baselines[contest.cells[pick]])
     return Recommendation(
         given=contest.given,
         settings=_chosen(grid, contest.cells[pick]),
         status="only" if len(within) == 1 else "shown" if within.any() else "undecided",
         cell=int(contest.cells[pick]),
         score=float(contest.score[pick]),
+        baseline=baseline if isfinite(baseline) else None,
         seconds=float(seconds[pick]),
         margin=contest.margin,
         loss_at_most=float(losses.high[pick]) if isfinite(losses.high[pick]) else None,

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ddds_cli.analysis.exports import one_line
 from ddds_cli.analysis.findings import Findings
-from ddds_cli.analysis.sentences import CONDITIONS_NAMED, pick_sentence
+from ddds_cli.analysis.sentences import CONDITIONS_NAMED, pick_statement
 
 NAME_KEPT = 40  # characters, so that the longer name still fits a folder
 
@@ -23,6 +23,6 @@ def recommended_studies(findings: Findings) -> dict[str, str]:
             fixed=grid.levels_of(pick.cell) | manifest.fixed,
             swept={},
         )
-        reason = textwrap.wrap(one_line(pick_sentence(pick, findings.metric)), 98)
+        reason = textwrap.wrap(one_line(str(pick_statement(findings, pick))), 98)
         studies[f"{stem}.yaml"] = "".join(f"# {line}\n" for line in reason) + study.study_text()
     return studies

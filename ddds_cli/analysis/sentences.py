@@ -1,139 +1,168 @@
-"""The answer in plain words: what matters, where gains end, and what to pick."""
+"""The answer in plain words: what to pick, what matters, and where gains end."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import is_number, level_text, settings_text
-from ddds_cli.analysis.metrics import Metric, grid_note
+from ddds_cli.analysis.metrics import Metric
 from ddds_cli.analysis.recommendation import BudgetChoice, Recommendation
 from ddds_cli.analysis.shares import Shares
-from ddds_cli.analysis.tukey import Comparison, plateau
+from ddds_cli.analysis.tukey import Comparison, Tukey, plateau
 from ddds_cli.study.study import MAX_RUNS
 
 TERMS_NAMED = 4
 CONDITIONS_NAMED = 8
+# Once there is an answer, a sweep more than this many times as long is not worth suggesting.
+WORTHWHILE_GROWTH = 25
 DIRECTIONS = {
     "higher": "higher is better",
     "lower": "lower is better",
-    "neither": "neither higher nor lower is better, so nothing is recommended",
+    "neither": "neither higher nor lower is better",
 }
+
+
+@dataclass(frozen=True)
+class Statement:
+    claim: str
+    evidence: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        return " ".join([self.claim, *self.evidence])
 
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.1f} %"
+def percent(share: float, decimals: int = 1) -> str:
+    return f"{100 * share:.{decimals if share >= 0.01 else 1}f} %"
 
 
 def cpu_time(seconds: float) -> str:
     return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:,.1f} s"
 
 
-def overview(findings: Findings) -> list[str]:
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def overview(findings: Findings) -> str:
     """What was run, and what it is judged by."""
-    grid, metric = findings.grid, findings.metric
-    manifest, truths = grid.manifest, "shared" if grid.manifest.paired else "separate"
-    lines = [
-        f"Model {manifest.model}: {counted(grid.size, 'cell')}, "
-        f"{counted(manifest.replications, 'replication')} on {truths} truths.",
-        f"Score: {metric.name}. {metric.axis_label}; {DIRECTIONS[metric.score.better]}.",
-    ]
-    return [*lines, note] if (note := grid_note(grid, findings.metrics)) else lines
+    manifest, metric = findings.grid.manifest, findings.metric
+    replications = counted(manifest.replications, "replication")
+    return (
+        f"{manifest.model}, {counted(findings.grid.size, 'cell')} × {replications}"
+        f"{'' if manifest.paired else ' (unpaired)'}, "
+        f"by {metric.name} ({DIRECTIONS[metric.score.better]})"
+    )
 
 
-def answer(findings: Findings) -> list[str]:
-    grid, metric = findings.grid, findings.metric
-    picks = [pick for pick in findings.recommendations if pick.settings or grid.size == 1]
-    lines = [pick_sentence(pick, metric) for pick in picks[:CONDITIONS_NAMED]]
-    if len(picks) > CONDITIONS_NAMED:
-        lines.append(f"choices.csv has {len(picks) - CONDITIONS_NAMED:,} more conditions.")
-    if findings.recommendations and not picks:
-        lines.append("No setting of the filter is swept, so there is nothing to choose.")
+def answer(findings: Findings) -> list[Statement]:
+    picks = [pick for pick in findings.recommendations if pick.settings or findings.grid.size == 1]
+    found = [pick_statement(findings, pick) for pick in picks[:CONDITIONS_NAMED]]
+    if more := len(picks[CONDITIONS_NAMED:]):
+        found.append(Statement(f"choices.csv has {counted(more, 'more condition')}."))
     if budget := findings.question.budget:
         affordable = findings.budget_choices[:CONDITIONS_NAMED]
-        lines += [_budget_sentence(choice, metric, budget) for choice in affordable]
+        found += [_within_budget(choice, findings.metric, budget) for choice in affordable]
     if findings.shares:
-        lines.append(_shares_sentence(findings.shares))
-    # Among many factors one passes its own test by luck. The shares' test allows for their number.
-    terms = findings.shares.terms if findings.shares else []
-    idle = [term.name for term in terms if not term.significant]
-    for comparison in findings.shown_comparisons if metric.is_ranked else ():
-        trend = _trend(comparison, metric, grid.is_choice(comparison.factor))
-        if trend and comparison.factor not in idle:
-            averaged = len(grid.varied) > 1
-            lines.append(f"On average, {trend}" if averaged else _capitalised(trend))
-    return lines or ["These runs support no conclusion."]
+        found.append(_what_matters(findings.shares))
+    if findings.metric.is_ranked:
+        found += _trends(findings, of_conditions=not picks or findings.question.by is not None)
+    return found or [Statement("These runs support no conclusion.")]
 
 
-def pick_sentence(pick: Recommendation, metric: Metric) -> str:
-    cell, margin = settings_text(pick.settings), metric.text(pick.margin)
-    facts = f"{metric.name} {metric.text(pick.score)}, {cpu_time(pick.seconds)} a run"
+def pick_statement(findings: Findings, pick: Recommendation) -> Statement:
+    metric, cell = findings.metric, settings_text(pick.settings)
+    margin, needed = metric.text(pick.margin), pick.replications_needed
+    blind = "" if pick.baseline is None else f" ({metric.text(pick.baseline)} without data)"
+    facts = f"{metric.name} {metric.text(pick.score)}{blind} at {cpu_time(pick.seconds)} a run."
     if pick.status == "only":
-        return _given(pick, f"there is only one cell{f', {cell}' if cell else ''}: {facts}.")
-    needed = pick.replications_needed
-    remedy = f"about {needed:,} replications" if needed and needed <= MAX_RUNS else None
+        return Statement(_given(pick, f"there is only one cell{cell and f': {cell}'}."), [facts])
     if pick.status == "undecided":
-        return _given(
-            pick,
-            f"the data cannot decide: no cell is shown to be within {margin} of the best. "
-            f"So far {cell} leads ({facts}). "
-            + (f"It would take {remedy}." if remedy else "Add replications, or widen --margin."),
+        remedy = (
+            f"About {needed:,} replications would decide."
+            if needed and needed <= MAX_RUNS
+            else "Add replications, or widen --margin."
         )
-    text = f"use {cell} ({facts}): the cheapest cell shown to be within {margin} of the best."
+        doubt = f"No cell is shown to be within {margin} of the best. {remedy}"
+        return Statement(_given(pick, "the data cannot decide."), [doubt, f"{cell} leads: {facts}"])
+    reason = f"It is the cheapest cell shown to be within {margin} of the best"
+    evidence = [facts, f"{reason}."]
     if pick.cheaper_open:
-        text += f" Not ruled out: {counted(pick.cheaper_open, 'cheaper cell')}"
-        text += f"; {remedy} could show one to be enough." if remedy else "."
-    return _given(pick, text)
+        evidence[1] = f"{reason}; {counted(pick.cheaper_open, 'cheaper cell')} may be too."
+        if needed and needed <= WORTHWHILE_GROWTH * findings.grid.manifest.replications:
+            evidence.append(f"About {needed:,} replications could show that.")
+    return Statement(_given(pick, f"use {cell}."), evidence)
 
 
 def _given(choice: Recommendation | BudgetChoice, text: str) -> str:
     if choice.given:
         return f"With {settings_text(choice.given)}, {text}"
-    return _capitalised(text)
-
-
-def _capitalised(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def _budget_sentence(choice: BudgetChoice, metric: Metric, budget: float) -> str:
+def _within_budget(choice: BudgetChoice, metric: Metric, budget: float) -> Statement:
     limit, cost = f"{cpu_time(budget)} a run", cpu_time(choice.seconds)
     if choice.settings is None or choice.score is None:
-        return _given(choice, f"no cell fits in {limit}; the cheapest takes {cost}.")
+        return Statement(_given(choice, f"no cell fits in {limit}."), [f"The least is {cost}."])
     cell = settings_text(choice.settings) or "the only cell"
     doubt = f"; {counted(choice.rivals, 'other cell')} may be as good" if choice.rivals else ""
-    facts = f"{metric.name} {metric.text(choice.score)}, {cost}"
-    return _given(choice, f"the best mean within {limit} is that of {cell} ({facts}){doubt}.")
+    facts = f"{metric.name} {metric.text(choice.score)} at {cost} a run{doubt}."
+    return Statement(_given(choice, f"the best within {limit} is {cell}."), [facts])
 
 
-def _shares_sentence(shares: Shares) -> str:
+def _what_matters(shares: Shares) -> Statement:
     terms = [term for term in shares.terms if term.significant][:TERMS_NAMED]
     if not terms:
-        return "No factor has an effect that these runs can tell from chance."
-    named = ", ".join(f"{term.name} {percent(term.share)}" for term in terms)
-    return f"What matters, by share of the variance: {named}."
+        return Statement("No factor has an effect that these runs can tell from chance.")
+    if len(shares.terms) == 1:
+        return Statement(f"{terms[0].name} explains {percent(terms[0].share, 0)} of the variance.")
+    # Terms whose intervals overlap are not ranked.
+    leaders = [term.name for term in terms if term.high >= terms[0].low]
+    named = ", ".join(f"{term.name} {percent(term.share, 0)}" for term in terms)
+    verb = "matters" if len(leaders) == 1 else "matter"
+    return Statement(f"{listed(leaders)} {verb} most.", [f"Share of the variance: {named}."])
 
 
-def _trend(comparison: Comparison, metric: Metric, is_choice: bool) -> str | None:
-    test, name, levels = comparison.test, comparison.factor, comparison.levels
-    if test is None or not test.significant.any():
-        return None
-    merit = metric.sign * comparison.means.mean
-    best, worst = int(merit.argmax()), int(merit.argmin())
-    if not (is_choice and all(map(is_number, levels))):
-        tied = np.flatnonzero(~test.significant[best])
-        named = ", ".join(level_text(levels[index]) for index in tied if index != best)
-        doubt = f", but not significantly better than at {named}" if named else ""
-        return f"the score is best at {name} = {level_text(levels[best])}{doubt}."
-    order = list(range(len(levels)))[:: 1 if best > worst else -1]
-    side, end = ("above", "largest") if best > worst else ("below", "smallest")
-    start, possible = plateau(test, metric.sign, order)
-    level = f"{name} = {level_text(levels[start])}"
-    if start == order[-1]:
-        return f"the score still improves at {level}, the {end} value tried."
-    doubt = (
-        f" (up to {metric.text(possible)} is not ruled out)" if float(metric.text(possible)) else ""
+def _trends(findings: Findings, of_conditions: bool) -> Iterator[Statement]:
+    grid, metric, unfinished = findings.grid, findings.metric, []
+    # Among many factors one passes its own test by luck. The shares' test allows for their number.
+    terms = findings.shares.terms if findings.shares else []
+    idle = [term.name for term in terms if not term.significant]
+    start = "On average the score" if len(grid.varied) > 1 else "The score"
+    for comparison in findings.shown_comparisons:
+        test, name, levels = comparison.test, comparison.factor, comparison.levels
+        if test is None or not test.significant.any() or name in idle:
+            continue
+        merit = metric.sign * comparison.means.mean
+        if not (grid.is_choice(name) and all(map(is_number, levels))):
+            if grid.is_choice(name) or of_conditions:
+                yield _best_level(start, comparison, test, int(merit.argmax()))
+            continue
+        rising = merit.argmax() > merit.argmin()
+        order = list(range(len(levels)))[:: 1 if rising else -1]
+        last, possible = plateau(test, metric.sign, order)
+        level, gain = settings_text({name: levels[last]}), metric.text(possible)
+        if last == order[-1]:
+            unfinished.append(level)
+        else:
+            yield Statement(
+                f"{start} shows no significant gain {'above' if rising else 'below'} {level}.",
+                [f"A gain of up to {gain} is not ruled out."] if float(gain) else [],
+            )
+    if unfinished:
+        claim = f"{start} still improves at {listed(unfinished)}."
+        yield Statement(claim, ["The sweep ends there; a wider one may gain more."])
+
+
+def _best_level(start: str, comparison: Comparison, test: Tukey, best: int) -> Statement:
+    levels = list(map(level_text, comparison.levels))
+    tied = [levels[index] for index in np.flatnonzero(~test.significant[best]) if index != best]
+    return Statement(
+        f"{start} is best at {comparison.factor} = {levels[best]}.",
+        [f"That is not significantly better than {listed(tied)}."] if tied else [],
     )
-    return f"no significant gain {side} {level}{doubt}."

@@ -1,21 +1,23 @@
 """The findings as tables for people: the same text in the terminal, the report and exports."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
+from math import nan
 
 import numpy as np
 
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import level_text
 from ddds_cli.analysis.intervals import mean, means
-from ddds_cli.analysis.metrics import UNKNOWN
-from ddds_cli.analysis.sentences import cpu_time, percent
+from ddds_cli.analysis.metrics import UNKNOWN, grid_note
+from ddds_cli.analysis.sentences import cpu_time, listed, percent
 from ddds_cli.analysis.tukey import letter_groups
 
 MAX_ROWS = 120
 MAX_LEVELS_IN_PAIRS = 6
 INTERVAL = "95 % interval"
+NO_DATA = "no data"
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,14 @@ class Table:
 
     name: str
     title: str
-    note: str
+    notes: list[str]
     headers: list[str]
     rows: list[list[str]]
     labels: int
+
+    @property
+    def note(self) -> str:
+        return " ".join(self.notes)
 
 
 def tables(findings: Findings) -> list[Table]:
@@ -37,35 +43,46 @@ def tables(findings: Findings) -> list[Table]:
 
 def _cells(findings: Findings) -> Table:
     grid, metric = findings.grid, findings.metric
-    values, baseline = grid.values(metric.name), grid.baseline_values(metric.name)
-    n, centre, low, high = means(values)
-    cells, note = np.array(list(grid.cell_ids)), ""
+    scores = means(grid.values(metric.name))
+    cells, notes = np.array(list(grid.cell_ids)), _score_notes(findings)
     if len(cells) > MAX_ROWS:
-        cells = np.sort(cells[np.argsort(-metric.sign * centre[cells])[:MAX_ROWS]])
-        note = f"The {MAX_ROWS} leading cells; summary.csv has all."
+        cells = np.sort(cells[np.argsort(-metric.sign * scores.mean[cells])[:MAX_ROWS]])
+        notes.append(f"The {MAX_ROWS} leading cells; summary.csv has all.")
     columns = [
-        ("n", [str(n[cell]) for cell in cells]),
-        (metric.name, list(map(metric.text, centre[cells]))),
-        (INTERVAL, list(map(metric.span, low[cells], high[cells]))),
+        ("n", list(map(str, scores.n[cells]))),
+        (metric.name, list(map(metric.text, scores.mean[cells]))),
+        (INTERVAL, list(map(metric.span, scores.low[cells], scores.high[cells]))),
+        (NO_DATA, list(map(metric.text, mean(grid.baseline_values(metric.name)[cells])))),
     ]
-    for index, shown in enumerate(findings.metrics):
-        if index:
-            baseline = grid.baseline_values(shown.name)
-            columns.append(
-                (shown.name, list(map(shown.text, mean(grid.values(shown.name)[cells]))))
-            )
-        if grid.manifest.baseline:
-            columns.append(("no data", list(map(shown.text, mean(baseline[cells])))))
+    for other in findings.metrics[1:]:
+        for header, values in ((other.name, grid.values), (NO_DATA, grid.baseline_values)):
+            columns.append((header, list(map(other.text, mean(values(other.name)[cells])))))
     rows = [
         [*map(level_text, grid.levels_of(cell).values()), *(texts[row] for _, texts in columns)]
         for row, cell in enumerate(cells)
     ]
-    if grid.manifest.baseline:
-        note = (
-            f"No data: the baseline, which is the same model without observations. {note}".strip()
-        )
     headers = [*grid.factors, *(header for header, _ in columns)]
-    return Table("summary", "Every cell", note, headers, rows, len(grid.factors))
+    table = Table("summary", "Every cell", notes, headers, rows, len(grid.factors))
+    return _without_idle_columns(findings, table)
+
+
+def _score_notes(findings: Findings) -> list[str]:
+    baseline = "No data: the baseline, the same model without observations."
+    notes = [baseline] if findings.grid.manifest.baseline else []
+    return [*notes, note] if (note := grid_note(findings.grid, findings.metrics)) else notes
+
+
+def _without_idle_columns(findings: Findings, table: Table) -> Table:
+    """`n` is shown only if it is not simply the number of replications."""
+    planned = str(findings.grid.manifest.replications)
+    kept = [
+        index
+        for index, header in enumerate(table.headers)
+        if index < table.labels
+        or any(row[index] != (planned if header == "n" else UNKNOWN) for row in table.rows)
+    ]
+    headers, *rows = [[row[index] for index in kept] for row in (table.headers, *table.rows)]
+    return replace(table, headers=headers, rows=rows if kept else [])
 
 
 def _shares(findings: Findings) -> Iterator[Table]:
@@ -78,29 +95,40 @@ def _shares(findings: Findings) -> Iterator[Table]:
     if findings.grid.manifest.paired:
         rows.append(["(the truth)", percent(shares.truths), "", ""])
     rows.append(["(the rest)", percent(shares.rest), "", ""])
-    note = "Shares hold for the levels that were swept: a wider range gives a factor more."
+    notes = ["Shares hold for the levels that were swept: a wider range gives a factor more."]
     if shares.runs < len(findings.grid.runs):
-        note += f" They rest on {shares.runs:,} runs that form a complete grid."
+        notes.append(f"They rest on {shares.runs:,} runs that form a complete grid.")
     title = f"Share of the variance of {findings.metric.name}"
-    yield Table("shares", title, note, ["term", "share", INTERVAL, "p"], rows, 1)
+    yield Table("shares", title, notes, ["term", "share", INTERVAL, "p"], rows, 1)
 
 
 def _levels(findings: Findings) -> Iterator[Table]:
-    metric, rows = findings.metric, []
+    (metric, *others), rows = findings.metrics, []
     for comparison in findings.shown_comparisons:
         test, (n, centre, low, high) = comparison.test, comparison.means
         groups = letter_groups(test, metric.sign) if test else [UNKNOWN] * len(n)
         for i, level in enumerate(comparison.levels[:MAX_ROWS]):
-            scores = [metric.text(centre[i]), metric.span(low[i], high[i])]
-            scores.append(metric.text(comparison.baseline[i]))
-            rows.append([comparison.factor, level_text(level), str(n[i]), *scores, groups[i]])
-    note = "Levels of a factor that share a letter do not differ significantly (Tukey, 5 %)."
+            row = [comparison.factor, level_text(level), str(n[i]), metric.text(centre[i])]
+            row += [metric.span(low[i], high[i]), metric.text(comparison.baseline[i]), groups[i]]
+            for other in others:
+                beside = findings.comparisons[other.name][comparison.factor]
+                found = level in beside.levels
+                row.append(
+                    other.text(beside.means.mean[beside.levels.index(level)] if found else nan)
+                )
+            rows.append(row)
+    notes = _score_notes(findings)
+    if any(comparison.test for comparison in findings.shown_comparisons):
+        notes.insert(0, "Tukey: levels that share a letter do not differ significantly (5 %).")
     if any(len(comparison.levels) > MAX_ROWS for comparison in findings.shown_comparisons):
-        note += f" Only a factor's first {MAX_ROWS} levels; levels.csv has all."
+        notes.append(f"Only a factor's first {MAX_ROWS} levels; levels.csv has all.")
     if not all(grouping.crossed for grouping in findings.groupings):
-        note += " Levels of a difference also differ in the settings themselves."
-    headers = ["factor", "level", "n", metric.name, INTERVAL, "no data", "group"]
-    yield Table("levels", "Levels, averaged over the other factors", note, headers, rows, 2)
+        notes.append("Levels of a difference also differ in the settings themselves.")
+    title = findings.metric.axis_label
+    title += ", averaged over the other factors" if len(findings.grid.varied) > 1 else ""
+    headers = ["factor", "level", "n", metric.name, INTERVAL, NO_DATA, "Tukey"]
+    headers += [other.name for other in others]
+    yield _without_idle_columns(findings, Table("levels", title, notes, headers, rows, 2))
 
 
 def _pairs(findings: Findings) -> Iterator[Table]:
@@ -119,11 +147,11 @@ def _pairs(findings: Findings) -> Iterator[Table]:
             span = metric.span(difference - half, difference + half, "+")
             scores = [metric.text(difference, "+"), span, _p(test.p_adjusted[a, b])]
             rows.append([comparison.factor, levels[a], levels[b], *scores])
-    note = "Blocked by replication." if findings.grid.manifest.paired else "Independent runs."
+    notes = ["Blocked by replication." if findings.grid.manifest.paired else "Independent runs."]
     if omitted:
-        note += f" For {', '.join(omitted)}, only the pairs with the leader; tukey.csv has all."
+        notes.append(f"For {listed(omitted)}, only the pairs with the leader; tukey.csv has all.")
     headers = ["factor", "a", "b", "b - a", INTERVAL, "p"]
-    yield Table("tukey", f"Tukey's test on {metric.name}", note, headers, rows, 3)
+    yield Table("tukey", f"Tukey's test on {metric.name}", notes, headers, rows, 3)
 
 
 def _front(findings: Findings) -> Iterator[Table]:
@@ -137,12 +165,12 @@ def _front(findings: Findings) -> Iterator[Table]:
                 scores = [metric.text(contest.score[i]), metric.span(losses.low[i], losses.high[i])]
                 verdict = "use" if picked else verdicts[i]
                 rows.append([*levels, cpu_time(contest.seconds[i]), *scores, verdict])
-    note = "The loss to the best cell is shown to be within the margin, or worse, or is still open."
+    notes = ["The verdict sets the bounds on the loss to the best cell against the margin."]
     if len(rows) > MAX_ROWS:
-        note += f" Only the first {MAX_ROWS} rows; choices.csv has all."
+        notes.append(f"Only the first {MAX_ROWS} rows; choices.csv has all.")
     headers = [*grid.factors, "CPU", metric.name, "loss", "verdict"]
     title = "Pareto front of cost and accuracy"
-    yield Table("choices", title, note, headers, rows[:MAX_ROWS], len(grid.factors))
+    yield Table("choices", title, notes, headers, rows[:MAX_ROWS], len(grid.factors))
 
 
 def _p(value: float) -> str:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ddds_cli.cli.terminal import say, show, show_table
+from ddds_cli.cli.terminal import console, say, show, show_table
+from ddds_cli.text import printable
 
 if TYPE_CHECKING:
     from ddds_cli.analysis.analysis import Analysis
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ddds_cli.errors import InputError
 
 PROSE_WIDTH = 100
+FEW_STUDIES = 3  # of more, only the answers and warnings are printed
 
 
 class Format(StrEnum):
@@ -32,6 +34,7 @@ class TableName(StrEnum):
     levels = "levels"
     shares = "shares"
     choices = "choices"
+    all = "all"
 
 
 def analyze(
@@ -46,7 +49,9 @@ def analyze(
         typer.Option(metavar="NAME", help="One factor, or a difference: perceived_noise-noise."),
     ] = None,
     format: Annotated[Format, typer.Option(help="How to print.")] = Format.table,
-    table: Annotated[TableName | None, typer.Option(help="Print only this table.")] = None,
+    table: Annotated[
+        TableName | None, typer.Option(help="Print this table, or all of them.")
+    ] = None,
     margin: Annotated[
         str, typer.Option(metavar="SIZE", help="A loss too small to care about: 0.02, or 5%.")
     ] = "5%",
@@ -71,34 +76,62 @@ def analyze(
         path, metric=metric, by=by, margin=margin, budget=budget, files=not no_files, on_skip=skip
     )
     if format is Format.table:
-        for index, analysis in enumerate(analyses):
-            show("\n" * 2 * bool(index) + analysis.name)
-            _show_analysis(analysis, table)
+        for analysis in analyses:
+            _show_analysis(analysis, table, with_digest=len(analyses) <= FEW_STUDIES)
+        if analyses and not table:
+            _prose(f"More: --table {'|'.join(TableName)}", "dim")
     elif analyses:
-        _export(analyses, format, table, one_metric=metric is not None)
+        only = None if table is TableName.all else table
+        _export(analyses, format, only, one_metric=metric is not None)
     sys.stdout.flush()
     if analyses and not no_files:
         from ddds_cli.analysis.files import index_path
 
-        is_one_study = analyses[0].path.parent == path
+        is_one_study = len(analyses) == 1
         say(f"Report: {analyses[0].report if is_one_study else index_path(path)}")
     if skipped:
         raise typer.Exit(2)
 
 
-def _show_analysis(analysis: "Analysis", only: TableName | None) -> None:
-    for line in analysis.overview:
-        show(line)
-    for title, lines in (("Answer", analysis.answer), ("Warnings", analysis.warnings)):
-        if lines and not only:
-            show(f"\n{title}")
-            for line in lines:
-                show(_wrapped(line, "- "))
-    for table in _chosen(analysis, only):
-        show(f"\n{table.title}")
-        show_table(table.headers, table.rows, right_aligned=table.headers[table.labels :])
-        if table.note:
-            show(_wrapped(table.note))
+def _show_analysis(analysis: "Analysis", only: TableName | None, with_digest: bool) -> None:
+    _prose(f"{analysis.name}: {analysis.overview}", "cyan")
+    show()
+    whole = only in (None, TableName.all)
+    if whole:
+        for statement in analysis.statements:
+            _prose(statement.claim, "bold")
+            for line in statement.evidence:
+                _prose(line, lead="  ")
+        show()
+    tables = _chosen(analysis, only) if only else _digest(analysis) if with_digest else []
+    for table in tables:
+        _show_table(table)
+    if only and not tables:
+        _prose(f"This study has no {only} table.")
+    if analysis.warnings:
+        for warning in analysis.warnings:
+            _prose(warning, "yellow", lead="! ")
+        show()
+
+
+def _digest(analysis: "Analysis") -> "list[Table]":
+    """The levels; with `--by` also their pairs; and for want of levels, the cells."""
+    names = ("levels", "tukey") if analysis.by else ("levels",)
+    digest = [table for table in analysis.tables if table.name in names]
+    return digest or _chosen(analysis, TableName.summary)
+
+
+def _show_table(table: "Table") -> None:
+    rows = [list(row) for row in table.rows]
+    if table.name in ("levels", "tukey"):  # each factor is named once
+        for row, above in zip(rows[1:], table.rows, strict=False):
+            row[0] = "" if row[0] == above[0] else row[0]
+    _prose(table.title, "bold")
+    numbers = set(table.headers[table.labels :]) - {"Tukey", "verdict"}
+    show_table(table.headers, rows, right_aligned=numbers)
+    for note in table.notes:
+        _prose(note, "dim")
+    show()
 
 
 def _export(
@@ -124,12 +157,14 @@ def _export(
 
 
 def _chosen(analysis: "Analysis", only: TableName | None) -> "list[Table]":
-    return [table for table in analysis.tables if only in (None, table.name)]
+    return [table for table in analysis.tables if only in (None, TableName.all, table.name)]
 
 
-def _wrapped(text: str, bullet: str = "") -> str:
-    """In a file or a pipe, a sentence stays on one line."""
-    if not sys.stdout.isatty():
-        return bullet + text
-    width = min(shutil.get_terminal_size().columns, PROSE_WIDTH)
-    return textwrap.fill(text, width, initial_indent=bullet, subsequent_indent=" " * len(bullet))
+def _prose(text: str, style: str = "", lead: str = "") -> None:
+    """Wrapped on a screen, though never inside `dt = 1`. In a file or a pipe it stays one line."""
+    lines = [lead + text]
+    if sys.stdout.isatty():
+        width = min(shutil.get_terminal_size().columns, PROSE_WIDTH)
+        bound = text.replace(" = ", "\xa0=\xa0").replace(" %", "\xa0%")
+        lines = textwrap.wrap(bound, width, initial_indent=lead, subsequent_indent=" " * len(lead))
+    console().print(printable("\n".join(lines).replace("\xa0", " ")), style=style, soft_wrap=True)

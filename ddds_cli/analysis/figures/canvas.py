@@ -1,5 +1,6 @@
 """What all figures share: the style, the colours, and turning a drawing into files."""
 
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ Style = dict[str, Any]
 
 WIDTH = 7.0  # inches: a journal's full page
 DPI = 150
+CHARACTERS_PER_INCH = 11
 MAX_TICKS = 30
 MAX_LABEL = 24
 SYMBOLS = {
@@ -118,9 +120,17 @@ def shortened(text: str, length: int = MAX_LABEL) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
-def label_levels(axis: Axis, levels: Sequence[object], room: int = 80) -> None:
+def wrapped(text: str, width: int) -> str:
+    """On at most three lines of about equal length."""
+    even = ceil(len(text) / ceil(max(len(text), 1) / width)) + 4
+    return textwrap.fill(one_line(text), even, max_lines=3, break_long_words=False)
+
+
+def label_levels(
+    axis: Axis, levels: Sequence[object], room: int = 80, most: int = MAX_TICKS
+) -> None:
     """At 0, 1, 2 and on. Labels are slanted if they have more characters than there is `room`."""
-    shown = range(0, len(levels), ceil(len(levels) / MAX_TICKS))
+    shown = range(0, len(levels), ceil(len(levels) / most))
     labels = [shortened(level_text(levels[index])) for index in shown]
     crowded = axis.axis_name == "x" and len(labels) * (max(map(len, labels)) + 1) > room  # type: ignore[attr-defined]
     slant: Style = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}

@@ -6,30 +6,29 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ddds_cli.analysis.figures import canvas as c
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid, settings_text
 from ddds_cli.analysis.intervals import is_constant, mean, means
-from ddds_cli.analysis.metrics import with_unit
 from ddds_cli.analysis.recommendation import pareto_front
 from ddds_cli.arrays import Floats, Indices
 
 MAX_CONDITIONS = 4
+COST_SPREAD = 0.3
 
 
 def cost_plots(findings: Findings) -> Iterator[c.Drawing]:
-    grid = findings.grid
-    if not any(len(contest.cells) > 1 for contest in findings.contests):
-        return
-    milliseconds = np.zeros(grid.size)
+    """Only where the cells differ in cost by more than the clock's noise."""
+    grid, milliseconds = findings.grid, np.zeros(findings.grid.size)
     for contest in findings.contests:
         milliseconds[contest.cells] = 1000 * contest.seconds
-    yield _cost_plot(findings, "cost", "CPU time of a run (ms)", milliseconds)
+    if any(np.ptp(each.seconds) > COST_SPREAD * each.seconds.min() for each in findings.contests):
+        yield _cost_plot(findings, "cost", "CPU time of a run (ms)", milliseconds)
     steps = mean(grid.values("particle_steps"))
-    if {"dt", "particles"} <= set(grid.varied) and not is_constant(steps):
+    if findings.contests and {"dt", "particles"} <= set(grid.varied) and not is_constant(steps):
         yield _cost_plot(findings, "work", "Particle steps in a run (thousands)", steps / 1000)
 
 
@@ -41,38 +40,33 @@ def _cost_plot(findings: Findings, name: str, label: str, costs: Floats) -> c.Dr
     choices = [factor for factor in grid.varied if grid.is_choice(factor)]
     hue = next((factor for factor in choices if factor != "particles"), "particles")
     levels = grid.factors[hue]
-    scale = ScalarMappable(
-        Normalize(-0.5, len(levels) - 0.5), colormaps["viridis"].resampled(len(levels))
-    )
+    palette = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, len(levels))))
     for row, (contest, pick) in zip(panels, shown, strict=True):
         cells = contest.cells
         front = cells[pareto_front(metric.sign * contest.score, costs[cells])]
         front = front[np.argsort(costs[front])]
+        colours = palette(grid.positions[hue][cells])
         for axes in row:
             axes.vlines(costs[cells], scores.low[cells], scores.high[cells], "#BBBBBB", lw=0.6)
             staircase = (costs[front], scores.mean[front])
             axes.step(*staircase, where="post", color=c.INK, lw=0.8, label="Pareto front")
-            colours = scale.to_rgba(grid.positions[hue][cells])
             points = (costs[cells], contest.score, _areas(grid, cells))
             axes.scatter(*points, colours, edgecolors=c.INK, linewidths=0.4, zorder=3)
             if pick.status == "shown":
-                ring: c.Style = {
-                    "ms": 13,
-                    "mfc": "none",
-                    "mec": c.VERMILION,
-                    "mew": 1.3,
-                    "zorder": 4,
-                }
+                ring: c.Style = {"ms": 13, "mfc": "none", "mec": c.VERMILION, "mew": 1.3}
                 axes.plot(costs[pick.cell], pick.score, "o", label="Recommended", **ring)
             axes.margins(0.07)
             axes.grid()
         row[0].set_title(c.shortened(settings_text(contest.given), 70))
-        row[0].set_ylabel(with_unit(metric.name, metric.score.unit))
+        row[0].set_ylabel(c.wrapped(metric.axis_label, 30))
     for axes in panels[-1]:
         axes.set_xlabel(label)
     _logarithmic(panels[-1][1], costs[np.concatenate([contest.cells for contest, _ in shown])])
-    bar = figure.colorbar(scale, ax=figure.axes, label=c.factor_label(grid, hue), aspect=30)
-    c.label_levels(bar.ax.yaxis, levels)
+    scale = ScalarMappable(Normalize(-0.5, len(levels) - 0.5), palette)
+    length = min(0.25 + 0.07 * len(levels), 1) / len(shown)
+    key = figure.colorbar(scale, ax=figure.axes, shrink=length, aspect=20 * length * len(shown))
+    key.set_label(c.factor_label(grid, hue))
+    c.label_levels(key.ax.yaxis, levels, most=10)
     c.add_legend(figure)
     caption = "Each dot is a cell, with its 95 % interval. The right scale is logarithmic."
     caption += " Larger dots have more particles." if "particles" in grid.varied else ""

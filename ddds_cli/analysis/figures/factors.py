@@ -1,6 +1,5 @@
 """How the score depends on the factors: variance shares, box plots and heat maps."""
 
-import textwrap
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -11,15 +10,17 @@ from matplotlib.collections import PolyCollection
 from ddds_cli.analysis.figures import canvas as c
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid
+from ddds_cli.analysis.groupings import Grouping
 from ddds_cli.analysis.intervals import mean, quantiles
 from ddds_cli.analysis.metrics import Metric, with_unit
 from ddds_cli.arrays import Floats
 
 MAX_TERMS = 12
+MAX_BOXES = 20  # in a figure of several factors, counting a gap after each
 MAX_HEAT_MAPS = 3
 MAX_NUMBERED = 12  # levels along a heat map whose cells still show their value
 MAX_OUTLIERS = 2000  # as single marks in a PDF
-BOX = 0.3  # half its width
+BOX = 0.27  # half its width
 
 
 def share_bars(findings: Findings) -> Iterator[c.Drawing]:
@@ -40,25 +41,39 @@ def share_bars(findings: Findings) -> Iterator[c.Drawing]:
 
 
 def box_plots(findings: Findings) -> Iterator[c.Drawing]:
-    grid = findings.grid
-    for grouping in findings.groupings:
-        metrics = findings.metrics if grouping.name == "dt" else findings.metrics[:1]
-        figure, [panels] = c.canvas(3.0, 1, len(metrics), sharey=True)
-        for axes, metric in zip(panels, metrics, strict=True):
-            _boxes(axes, grouping.pooled(grid.values(metric.name)))
-            _baseline(axes, mean(grouping.pooled(grid.baseline_values(metric.name))))
-            c.label_levels(axes.xaxis, grouping.levels, 80 // len(metrics))
-            axes.set_xlabel(c.factor_label(grid, grouping.name))
-            axes.set_ylabel(textwrap.fill(metric.axis_label, 34, max_lines=3))
-            axes.grid(axis="y")
-        c.add_legend(figure)
-        caption = (
-            "Boxes show the quartiles of the runs. Whiskers reach the last run within 1.5 box "
-            "lengths, and circles are runs beyond."
-            + (" Each box pools the other factors." if len(grouping.members[0]) > 1 else "")
-        )
-        title = f"{findings.metric.name} by {grouping.name}"
-        yield c.Drawing(f"box-{findings.metric.name}-{grouping.name}", title, caption, figure)
+    """Factors with few levels share a figure, so that their effects can be compared."""
+    groupings, metric = findings.groupings, findings.metric
+    together = len(groupings) > 1 and sum(len(g.levels) + 1 for g in groupings) <= MAX_BOXES
+    if together:
+        yield _box_plot(findings.grid, "factors", [(grouping, metric) for grouping in groupings])
+    for grouping in groupings:
+        metrics = findings.metrics if grouping.name == "dt" else [metric]
+        if len(metrics) > 1 or not together:
+            yield _box_plot(findings.grid, grouping.name, [(grouping, each) for each in metrics])
+
+
+def _box_plot(grid: Grid, name: str, panels: list[tuple[Grouping, Metric]]) -> c.Drawing:
+    widths = [len(grouping.levels) + 1 for grouping, _ in panels]
+    width = min(max(2.5 + 0.5 * sum(widths), 2.0 * len(panels)), c.WIDTH)
+    figure, [row] = c.canvas(3.0, 1, len(panels), width, sharey=True, width_ratios=widths)
+    for axes, (grouping, metric), share in zip(row, panels, widths, strict=True):
+        _boxes(axes, grouping.pooled(grid.values(metric.name)))
+        _baseline(axes, mean(grouping.pooled(grid.baseline_values(metric.name))))
+        room = int(c.CHARACTERS_PER_INCH * width * share / sum(widths))
+        c.label_levels(axes.xaxis, grouping.levels, room)
+        axes.set_xlabel(c.wrapped(c.factor_label(grid, grouping.name), room + 4))
+        if axes is row[0] or metric != panels[0][1]:
+            axes.set_ylabel(c.wrapped(metric.axis_label, 34))
+        axes.grid(axis="y")
+    c.add_legend(figure)
+    (grouping, metric), *_ = panels
+    caption = (
+        "Boxes show the quartiles of the runs. Whiskers reach the last run within 1.5 box "
+        "lengths, and circles are runs beyond."
+        + (" Each box pools the other factors." if len(grouping.members[0]) > 1 else "")
+    )
+    title = f"{metric.name} by {', '.join(dict.fromkeys(each.name for each, _ in panels))}"
+    return c.Drawing(f"box-{metric.name}-{name}", title, caption, figure)
 
 
 def _boxes(axes: Axes, runs: Floats) -> None:
@@ -70,11 +85,10 @@ def _boxes(axes: Axes, runs: Floats) -> None:
     beyond = np.abs(runs - (q1 + q3)[:, None] / 2) > 2 * (q3 - q1)[:, None]
     least, most = quantiles(np.where(beyond, np.nan, runs), 0, 1)
     axes.vlines(x, least, most, c.INK, linewidth=0.7, zorder=1)
-    half = min(BOX, 0.06 * axes.get_xlim()[1] + 0.03)
-    corners = np.array([[x - half, q1], [x + half, q1], [x + half, q3], [x - half, q3]])
+    corners = np.array([[x - BOX, q1], [x + BOX, q1], [x + BOX, q3], [x - BOX, q3]])
     boxes = list(corners.transpose(2, 0, 1))
     axes.add_collection(PolyCollection(boxes, fc=c.PALE_BLUE, ec=c.INK, linewidth=0.7, zorder=2))
-    axes.hlines(median, x - half, x + half, c.INK, linewidth=1.2, zorder=3)
+    axes.hlines(median, x - BOX, x + BOX, c.INK, linewidth=1.2, zorder=3)
     outliers = (x[np.nonzero(beyond)[0]], runs[beyond])
     many = beyond.sum() > MAX_OUTLIERS
     axes.plot(*outliers, "o", ms=2.5, mfc="none", mec=c.GREY, mew=0.6, rasterized=many)

@@ -10,6 +10,7 @@ import pyarrow as pa
 from matplotlib.axes import Axes
 from pandas.api.types import is_numeric_dtype
 
+from ddds_cli.analysis.exports import one_line
 from ddds_cli.analysis.figures import canvas as c
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid, settings_text
@@ -19,6 +20,7 @@ from ddds_cli.filtering.outputs import Chart, Layer
 from ddds_cli.store.folder import ResultsFolder
 
 MAX_VARIABLES = 6
+MAX_DOTTED_STEPS = 30
 MAX_CLOUD_POINTS = 100_000  # per panel
 MAX_VECTOR_POINTS = 20_000  # more go into a PDF as an image
 ROLE_COLOURS = {"truth": c.INK, "estimate": c.BLUE, "observation": c.GREEN, "alert": c.VERMILION}
@@ -122,11 +124,11 @@ def _cloud(axes: Axes, cloud: pd.DataFrame) -> None:
 
 
 def _path(axes: Axes, path: pd.DataFrame) -> None:
-    time, marker = path["time"], "o" if len(path) == 1 else ""
+    time, dots = path["time"], "o" if len(path) <= MAX_DOTTED_STEPS else ""
     band: c.Style = {"color": c.PALE_BLUE, "lw": 0, "rasterized": len(path) > MAX_VECTOR_POINTS}
     axes.fill_between(time, path["low"], path["high"], label="90 % interval", **band)
-    axes.plot(time, path["truth"], "--", color=c.INK, marker=marker, zorder=3, label="Truth")
-    axes.plot(time, path["estimate"], color=c.BLUE, marker=marker, label="Estimate")
+    axes.plot(time, path["truth"], "--", color=c.INK, marker=dots, ms=2.5, zorder=3, label="Truth")
+    axes.plot(time, path["estimate"], color=c.BLUE, marker=dots, ms=2.5, label="Estimate")
 
 
 def _chart(chart: Chart, tables: dict[str, pd.DataFrame], origin: str) -> c.Drawing:
@@ -138,7 +140,7 @@ def _chart(chart: Chart, tables: dict[str, pd.DataFrame], origin: str) -> c.Draw
             caption += f" `{layer.label}` is not drawn: `{layer.table}` lacks its columns."
         elif not rows.empty:
             _layer(axes, layer, rows)
-    axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
+    axes.set(xlabel=one_line(chart.x_label), ylabel=one_line(chart.y_label))
     if chart.x_limits:
         axes.set_xlim(chart.x_limits)
     c.add_legend(figure, 4)
