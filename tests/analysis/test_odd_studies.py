@@ -50,12 +50,12 @@ CASES = {
     "overconfident": (
         f"replications: 12\n{TWO}",
         setting_all(coverage_service_rate=0.4),
-        "service_rate hold the truth only 40 %",
+        "intervals for service_rate hold the truth only 40 % of the time. That includes a recom",
     ),
     "collapse": (
         f"replications: 12\n{TWO}",
         setting_all(effective_share=0.07),
-        "2 of 4 cells (worst: particles = 100, perceived_noise = 1) the particle cloud collapses",
+        "2 of 4 cells (all with particles = 100) the particle cloud collapses",
     ),
     "impossible": (
         f"replications: 12\n{TWO}",

@@ -37,7 +37,7 @@ def test_the_direction_and_the_headline_come_from_the_model(tmp_path):
     (analysis,) = analyze(path, files=False)
     assert analysis.metric == "rate_rmse"
     assert analysis.recommendations[0].settings == {"particles": 400}
-    assert analysis.answer[-1] == "No significant gain above particles = 800."
+    assert analysis.answer[-1] == "The score shows no significant gain above particles = 800."
 
 
 def test_each_level_of_the_real_noise_gets_its_own_study_file(tmp_path):
@@ -69,7 +69,7 @@ def test_a_swept_dt_is_ranked_on_the_common_grid(tmp_path):
     assert (analysis.metric, analysis.recommendations[0].settings) == ("dcor_grid", {"dt": 1})
     (asked,) = analyze(path, metric="dcor", files=False)
     assert asked.recommendations[0].settings == {"dt": 5}
-    assert "compare dcor_grid, not dcor" in asked.overview[-1]
+    assert "compare dcor_grid, not dcor" in asked.tables[-1].note
 
 
 def test_the_replications_asked_for_do_decide(tmp_path):

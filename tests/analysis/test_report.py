@@ -32,7 +32,7 @@ def test_the_pages_in_a_browser(ddds, tmp_path):
         pytest.skip("Chromium is not installed")
     study = f"name: '{NAME}'\nreplications: 12\nsweep: {{dt: [1, 2], particles: [10, 20]}}"
     path = plant(tmp_path, study, lambda cell: 0.8 - 0.1 * cell["dt"], steps=10)
-    assert ddds("analyze", "results").stdout.startswith(f"{NAME}\n")
+    assert ddds("analyze", "results").stdout.startswith(f"{NAME}: ")
     printed = ddds("analyze", path, "--no-files", "--format", "csv").stdout
     assert next(csv.DictReader(printed.splitlines()))["study"] == NAME
 
@@ -122,6 +122,22 @@ def test_stored_clouds_decide_the_example(tmp_path):
     assert (example.cells, example.replication) == ([2, 0], 0)
 
 
+def test_only_the_drawn_runs_trajectories_are_read(tmp_path, monkeypatch):
+    study = "replications: 3\nsweep: {particles: {from: 10, to: 200, step: 10}}"
+    path = plant(tmp_path, study, lambda cell: cell["particles"], steps=2)
+    read_part, sizes = ResultsFolder.read_part, []
+
+    def counting(self, table, part, columns=None):
+        rows = read_part(self, table, part, columns)
+        if table == "trajectories" and "estimate" in rows.column_names:
+            sizes.append(len(rows))
+        return rows
+
+    monkeypatch.setattr(ResultsFolder, "read_part", counting)
+    assert len(list(run_drawings(ResultsFolder(path), findings_of(path)))) == 1
+    assert sum(sizes) == 2 * 3 * 3 * 2  # two parts of three runs, variables and two steps
+
+
 def test_exports_keep_text_as_text():
     import pandas as pd
 
@@ -129,6 +145,6 @@ def test_exports_keep_text_as_text():
     assert as_csv(pd.DataFrame({"level": texts})).splitlines()[1:] == [
         *("'=1+1", "'@x", "-2", "-1e-05", "'-2+3", "' +cmd", "plain")
     ]
-    table = Table("summary", "T", "", ["a_b", "c"], [["[x](y)|<b>\n", r"\input{z} 5%"]], 1)
+    table = Table("summary", "T", [], ["a_b", "c"], [["[x](y)|<b>\n", r"\input{z} 5%"]], 1)
     assert r"| [x]\(y)\|\<b> | \\input{z} 5% |" in as_markdown("s", [table])
     assert r"\textbackslash{}input\{z\} 5\% \\" in as_latex("s", [table])

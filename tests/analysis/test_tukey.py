@@ -105,7 +105,7 @@ def test_thirty_levels_fall_into_the_planted_groups(tmp_path):
     )
     (analysis,) = analyze(path, files=False)
     assert "".join(analysis.levels.query("metric == 'dcor'")["group"]) == "cbb" + "a" * 27
-    assert analysis.answer[-1].startswith("No significant gain above particles = 400 (up to 0.0")
+    assert "no significant gain above particles = 400. A gain of up to 0.0" in analysis.answer[-1]
 
 
 def test_intervals_and_quartiles_skip_missing_values():

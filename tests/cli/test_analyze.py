@@ -1,12 +1,16 @@
 import io
 import json
+import subprocess
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from ddds_cli import sweep
+from ddds_cli import load_study, sweep
 from tests.analysis.planted import plant
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 STUDY = """
 model: queue
 replications: 6
@@ -26,7 +30,8 @@ def test_the_summary_and_its_files_match_the_runs(ddds, swept):
     result = ddds("analyze", swept)
     assert result.exit_code == 0
     assert "Across dt compare dcor_grid, not dcor" in result.stdout
-    assert result.stdout.index("Answer") < result.stdout.index("Tukey's test")
+    assert result.stdout.splitlines()[2].startswith("With noise = 0, ")
+    assert len(result.stdout.splitlines()) < 40
 
     runs, baselines = (pd.read_parquet(swept / table) for table in ("runs", "baselines"))
     runs["blind"] = runs["baseline_id"].map(baselines.set_index("run_id")["dcor"])
@@ -39,6 +44,31 @@ def test_the_summary_and_its_files_match_the_runs(ddds, swept):
     assert " ".join(pd.read_parquet(swept / "analysis/tukey.parquet")) == (
         "metric factor level_a level_b difference low high p_adjusted significant"
     )
+
+
+def test_tables_on_request(ddds, swept):
+    def printed(*options):
+        return ddds("analyze", swept, "--no-files", *options).stdout
+
+    titles = ("Share of the variance of", "Tukey's test", "Pareto front", "Every cell")
+    usual, everything, cells = printed(), printed("--table", "all"), printed("--table", "summary")
+    assert not any(title in usual for title in titles)
+    assert all(title in everything for title in titles)
+    assert [title for title in titles if title in cells] == ["Every cell"]
+    assert "Tukey's test" in printed("--by", "dt")
+
+
+def test_a_users_model_is_never_run(ddds, tmp_path):
+    trace = tmp_path / "model-ran"
+    source = (EXAMPLES / "tank.py").read_text()
+    (tmp_path / "tank.py").write_text(f"{source}\nopen({str(trace)!r}, 'w').close()\n")
+    (tmp_path / "own.yaml").write_text("model: tank.py:Tank\nreplications: 3\nset: {N: 20}")
+    assert ddds("sweep", "own.yaml", "--jobs", 1).exit_code == 0
+    trace.unlink()
+    # In a process of its own, where nothing is loaded yet.
+    subprocess.run([sys.executable, "-m", "ddds_cli", "analyze", "results"], check=True)
+    assert not trace.exists()
+    assert load_study(tmp_path / "results/own/analysis/recommended.yaml").cell_count == 1
 
 
 def test_every_format_has_only_its_data_on_stdout(ddds, swept):
