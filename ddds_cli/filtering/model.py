@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.filtering.clouds import join_rows, select_rows
-from ddds_cli.filtering.observation import Observation
+from ddds_cli.filtering.observation import Event, Observation
 from ddds_cli.filtering.outputs import Chart, Outcome, Score
 from ddds_cli.filtering.priors import Prior
 from ddds_cli.filtering.schedule import Schedule
@@ -136,6 +136,9 @@ class Model(Settings, ABC, Generic[Cloud]):
     def sensor_deviation(self, noise: float | Floats, span: float) -> float | Floats:
         """The standard deviation of a sensor's error over `span`, at this level of noise."""
         return noise
+
+    def check_event(self, event: Event) -> None:
+        """Raise `InputError` if a real event of one of `event_kinds` has a bad value or label."""
 
     def tabulate(self, records: Sequence[Any]) -> Mapping[str, Mapping[str, ArrayLike]]:
         """What `conclude` recorded from real data, as the columns of some of `tables`."""
