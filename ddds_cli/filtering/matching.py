@@ -28,11 +28,17 @@ def match_times(first: ArrayLike, second: ArrayLike, tolerance: float) -> tuple[
 
     Gives the pairs' indices into `first`, rising, and into `second`.
     """
-    row, times = np.array(first, float).reshape(1, -1), np.asarray(second, float).ravel()
-    order = _finite_in_order(times)
-    partners = _match_rows(row, times[order], float(tolerance))[0][0]
+    partners = match_rows(np.array(first, float).reshape(1, -1), second, tolerance)[0]
     paired = np.flatnonzero(partners >= 0)
-    return paired, order[partners[paired]]
+    return paired, partners[paired]
+
+
+def match_rows(rows: Floats, times: ArrayLike, tolerance: float) -> Indices:
+    """`match_times` for each row: every entry's partner as an index into `times`, or -1."""
+    times = np.asarray(times, float).ravel()
+    order = _finite_in_order(times)
+    partners = _match_rows(np.ascontiguousarray(rows), times[order], float(tolerance))[0]
+    return np.append(order, -1)[partners]
 
 
 def passage_log_likelihood(

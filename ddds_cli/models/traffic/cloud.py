@@ -22,6 +22,13 @@ class Leg:
     fleet: Floats
     rows: Indices
 
+    def compact(self) -> "Leg":
+        """Without the surplus of a fleet that had more particles than are left."""
+        if len(self.fleet) <= len(self.rows):
+            return self
+        kept, rows = np.unique(self.rows, return_inverse=True)
+        return replace(self, fleet=self.fleet[kept], rows=rows)
+
 
 @dataclass(frozen=True)
 class TrafficCloud:

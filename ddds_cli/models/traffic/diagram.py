@@ -34,21 +34,20 @@ TIME_SPACE = Chart(
 )
 
 
-def diagram_tables(
-    road: TrafficSettings, true: Sequence[Trajectory], found: Sequence[Trajectory], end: float
+def reconstruction_tables(
+    road: TrafficSettings, found: Sequence[Trajectory], end: float
 ) -> dict[str, Columns]:
     onsets, ends = red_phases(road, "B", 0.0, end).T
     positions = np.full(len(onsets), road.length_ab)
     return {
-        "true_paths": _path_columns(true, road.path_step),
-        "reconstructed_paths": _path_columns(found, road.path_step),
+        "reconstructed_paths": path_columns(found, road.path_step),
         "red_phases": {"start": onsets, "end": ends, "position": positions},
     }
 
 
-def _path_columns(trajectories: Sequence[Trajectory], step: float) -> Columns:
+def path_columns(trajectories: Sequence[Trajectory], step: float) -> Columns:
     """Both ends, and a point every `step`. Rounding to hundredths lets them compress."""
-    parts = []
+    parts: list[Columns] = [{name: np.empty(0, kind) for name, kind in _PATH.items()}]
     for vehicle, trajectory in enumerate(trajectories, 1):
         last = trajectory.times[-1]
         points = trajectory.at(np.append(np.arange(trajectory.entry, last - 0.01, step), last))
@@ -59,4 +58,4 @@ def _path_columns(trajectories: Sequence[Trajectory], step: float) -> Columns:
             points.speeds,
         )
         parts.append(dict(zip(_PATH, columns, strict=True)))
-    return {name: column.round(2) for name, column in join_rows(parts).items()} if parts else {}
+    return {name: column.round(2) for name, column in join_rows(parts).items()}

@@ -30,6 +30,7 @@ from ddds_cli.models.traffic.signals import steps_between
 MAX_WAITING = 50
 STANDING_SPEED = 1.0  # m/s; a slower vehicle counts as queued
 SINK_BEYOND = {"C": 1, "E": 2, "F": 3}
+TIME_AT = {"A": ENTRY, "B": AT_B, "C": AT_C, "D": AT_D, "E": AT_C, "F": AT_C}
 
 _NOBODY = np.zeros((0, 0), np.bool_)
 
@@ -56,9 +57,12 @@ def with_arrivals(road: TrafficSettings, fleet: Floats, arrivals: Floats, rng: G
     draws = rng.random((*arrivals.shape, 2))
     speeds = road.desired_speed * (1 - (1 - road.slowest_entry) * draws[..., 0])
     sinks = 1.0 + (draws[..., 1] < road.turning_share) + (draws[..., 1] < road.turning_share / 2)
+    return _refill(fleet, arrivals, speeds, sinks, exit_positions(road, sinks))
+
+
+def exit_positions(road: TrafficSettings, sinks: Floats) -> Floats:
     junction, line_d = float(road.physics.junction), float(road.physics.line_d)
-    exits = np.where(sinks == 1, line_d + road.length_bc, junction)
-    return _refill(fleet, arrivals, speeds, sinks, exits)
+    return np.where(sinks == 1, line_d + road.length_bc, junction)
 
 
 @kernel
@@ -77,7 +81,7 @@ def _refill(
         for slot in range(fleet.shape[1]):
             waiting += fleet[particle, slot, POSITION] < 0
             if fleet[particle, slot, POSITION] < np.inf and waiting <= MAX_WAITING:
-                for field in (POSITION, SPEED, EXIT, IGNORED_LINE, ENTRY, ARRIVAL, SINK):
+                for field in range(FIELDS):
                     refilled[particle, size, field] = fleet[particle, slot, field]
                 size += 1
         for index in range(arrivals.shape[1]):
@@ -97,13 +101,13 @@ def drive(
     return drive_fleet(fleet, *steps_between(road, start, end), road.physics, traced)
 
 
-def passages(fleet: Floats, sensor: str, start: float = 0.0) -> Floats:
-    """Per slot, when its vehicle passed the sensor in the span driven from `start`, or infinity."""
-    if sensor == "A":
-        return np.where(fleet[..., ENTRY] > start, fleet[..., ENTRY], np.inf)
+def passages(fleet: Floats, sensor: str, start: float = -np.inf) -> Floats:
+    """Per slot, when its vehicle passed the sensor after `start`, or infinity."""
+    times = fleet[..., TIME_AT[sensor]]
+    has_passed = times > start
     if sensor in SINK_BEYOND:
-        return np.where(fleet[..., SINK] == SINK_BEYOND[sensor], fleet[..., AT_C], np.inf)
-    return fleet[..., AT_B if sensor == "B" else AT_D]
+        has_passed &= fleet[..., SINK] == SINK_BEYOND[sensor]
+    return np.where(has_passed, times, np.inf)
 
 
 def on_stretch(road: TrafficSettings, fleet: Floats, stretch: str) -> Flags:

@@ -133,7 +133,8 @@ def _store(block: Floats, work: Work, start: float, end: float) -> None:
                 block[lane, slot, IGNORED_LINE] = work[at + IGNORED]
                 for field in range(AT_B, AT_D + 1):
                     time = start + work[at + field * LANES]
-                    block[lane, slot, field] = min(time, end) if time < np.inf else time
+                    if time < np.inf:
+                        block[lane, slot, field] = min(time, end)
 
 
 @kernel

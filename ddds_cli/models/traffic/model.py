@@ -8,16 +8,16 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.errors import InputError
 from ddds_cli.filtering.arrivals import reconstruct_arrivals
-from ddds_cli.filtering.matching import passage_log_likelihood
 from ddds_cli.filtering.model import Columns, Evidence, Model
-from ddds_cli.filtering.observation import Observation
+from ddds_cli.filtering.observation import Event, Observation
 from ddds_cli.filtering.outputs import Outcome
 from ddds_cli.filtering.schedule import Schedule
 from ddds_cli.filtering.settings import SettingError
 from ddds_cli.models.traffic.accumulation import Tally, tallies_after
 from ddds_cli.models.traffic.cloud import Leg, TrafficCloud, join_clouds
-from ddds_cli.models.traffic.diagram import TABLES, TIME_SPACE, diagram_tables
+from ddds_cli.models.traffic.diagram import TABLES, TIME_SPACE, path_columns, reconstruction_tables
 from ddds_cli.models.traffic.fleet import (
     STANDING_SPEED,
     drive,
@@ -27,17 +27,24 @@ from ddds_cli.models.traffic.fleet import (
     poisson_times,
     with_arrivals,
 )
+from ddds_cli.models.traffic.guided import guide_turns, guided_fit
 from ddds_cli.models.traffic.kernel import SPEED
-from ddds_cli.models.traffic.readings import EVENT_KINDS, Readings, read
+from ddds_cli.models.traffic.readings import EVENT_KINDS, Readings, checked_label, read
 from ddds_cli.models.traffic.reports import report
 from ddds_cli.models.traffic.scores import SCORES, passage_scores, scored_edges, trajectory_scores
 from ddds_cli.models.traffic.settings import STRETCHES, TrafficSettings
-from ddds_cli.models.traffic.stitching import Stitch, stitch, stitched
+from ddds_cli.models.traffic.stitching import Stitch, stitch, stitched, without_old_legs
 from ddds_cli.models.traffic.truth import TrafficTruth, simulate_road
-from ddds_cli.models.traffic.weighing import accumulation_fit, probe_fit, resample_by_group
+from ddds_cli.models.traffic.weighing import (
+    accumulation_fit,
+    probe_fit,
+    published_fit,
+    resample_by_group,
+)
 
 MAX_SIMULATION_STEPS = 200_000
 MAX_ARRIVALS = 20_000
+MAX_SPAN = 3600.0  # s
 
 
 class Traffic(TrafficSettings, Model[TrafficCloud]):
@@ -45,9 +52,14 @@ class Traffic(TrafficSettings, Model[TrafficCloud]):
 
     variables = {"accumulation_ab": "veh", "accumulation_cd": "veh", "queue_ab": "veh"}
     event_kinds = EVENT_KINDS
-    # `noise` is the deviation of a passage's reported time, `perceived_noise` the time difference
-    # that costs a particle a factor e. The thesis has exact clocks, and 1 s.
-    defaults = {"dt": 60, "horizon": 1800, "grid_step": 10, "noise": 0, "perceived_noise": 1}
+    defaults = {
+        "dt": 60,
+        "horizon": 1800,
+        "grid_step": 10,
+        "noise": 0,  # the deviation of a passage's reported time; the thesis has exact clocks
+        "perceived_noise": 1,  # the time difference that costs a particle a factor e
+        "particle_cap": 3,  # more children cost much and leave the density error as it is
+    }
     headline = "density_error"
     scores = SCORES
     tables = TABLES
@@ -59,24 +71,35 @@ class Traffic(TrafficSettings, Model[TrafficCloud]):
     def advance(
         self, cloud: TrafficCloud, start: float, end: float, rng: Generator
     ) -> TrafficCloud:
+        # A long gap in real data is crossed in pieces, which keeps the fleets small.
+        while end - start > MAX_SPAN * (1 + 1e-9):
+            cloud = without_old_legs(self, self.advance(cloud, start, start + MAX_SPAN, rng))
+            start += MAX_SPAN
         arrivals = poisson_times(self.demand / 3600, start, end, len(cloud.fleet), rng)
         tallies = dict.fromkeys(STRETCHES, Tally(None, watched_since=end))
         cloud = replace(cloud, readings=None, tallies=tallies)
-        return self._driven(cloud, arrivals, start, end, rng)
+        return self._driven(cloud, with_arrivals(self, cloud.fleet, arrivals, rng), start, end)
 
     def propose(
         self, cloud: TrafficCloud, observation: Observation, rng: Generator
-    ) -> tuple[TrafficCloud, None]:
-        """As published, the weight is not corrected for having drawn arrivals from the data."""
+    ) -> tuple[TrafficCloud, Floats | None]:
         start, end, count = observation.start, observation.end, len(cloud.fleet)
         if observation.events is None:
             return self.advance(cloud, start, end, rng), None
+        if observation.span > MAX_SPAN * (1 + 1e-9):
+            cause = f"The road cannot weigh {observation.span:g} s of events at once."
+            raise InputError(cause, f"Use spans of at most {MAX_SPAN:g}.")
         readings = read(self, observation, cloud.latest_passages)
         if (entries := readings.passages.get("A")) is None:
             arrivals = poisson_times(self.demand / 3600, start, end, count, rng)
         else:
             arrivals = reconstruct_arrivals(entries, start, end, self.detector, count, rng)
-        return self._driven(self._informed(cloud, readings, end), arrivals, start, end, rng), None
+        cloud = self._informed(cloud, readings, end)
+        driven = self._driven(cloud, with_arrivals(self, cloud.fleet, arrivals, rng), start, end)
+        if self.weighting == "published":
+            return driven, None  # the thesis does not correct for drawing arrivals from the data
+        fleet, correction = guide_turns(self, driven, readings)
+        return self._driven(cloud, fleet, start, end), correction
 
     def _informed(self, cloud: TrafficCloud, readings: Readings, end: float) -> TrafficCloud:
         latest = {sensor: times[-1] for sensor, times in readings.passages.items() if len(times)}
@@ -87,10 +110,7 @@ class Traffic(TrafficSettings, Model[TrafficCloud]):
             latest_passages={**cloud.latest_passages, **latest},
         )
 
-    def _driven(
-        self, cloud: TrafficCloud, arrivals: Floats, start: float, end: float, rng: Generator
-    ) -> TrafficCloud:
-        fleet = with_arrivals(self, cloud.fleet, arrivals, rng)
+    def _driven(self, cloud: TrafficCloud, fleet: Floats, start: float, end: float) -> TrafficCloud:
         leg = Leg(float(start), float(end), fleet, np.arange(len(fleet)))
         fleet, _ = drive(self, fleet, leg.start, leg.end)
         return replace(cloud, fleet=fleet, legs=(*cloud.legs, leg))
@@ -98,18 +118,27 @@ class Traffic(TrafficSettings, Model[TrafficCloud]):
     def log_likelihood(
         self, cloud: TrafficCloud, observation: Observation, perceived_noise: float | Floats
     ) -> Floats:
-        fit, _ = accumulation_fit(self, cloud)
         if observation.events is None:
-            return fit
+            return np.zeros(len(cloud.fleet))
         readings = cloud.readings or read(self, observation, cloud.latest_passages)
-        for sensor, reported in readings.passages.items():
-            simulated = passages(cloud.fleet, sensor, observation.start)
-            fit += passage_log_likelihood(
-                simulated, reported, observation.span, self.detector, perceived_noise
-            )
+        weigh = published_fit if self.weighting == "published" else guided_fit
+        fit = weigh(self, cloud, readings, observation, perceived_noise)
         for probe in readings.probes:
             fit += probe_fit(self, cloud, probe)
         return fit
+
+    def check_event(self, event: Event) -> None:
+        checked_label(event)
+
+    def readings(self, cloud: TrafficCloud) -> Columns:
+        """How many passages the working sensors would report in the span, on average."""
+        if not cloud.legs:
+            return {}
+        leg, reports = cloud.legs[-1], np.zeros(len(cloud.fleet))
+        for sensor in self.live_sensors:
+            real = np.isfinite(passages(cloud.fleet, sensor, leg.start)).sum(axis=1)
+            reports += self.detection_probability * real + self.false_rate * (leg.end - leg.start)
+        return {"passage": reports}
 
     def measure(self, cloud: TrafficCloud) -> Columns:
         on_ab = on_stretch(self, cloud.fleet, "AB")
@@ -129,7 +158,7 @@ class Traffic(TrafficSettings, Model[TrafficCloud]):
         self, cloud: TrafficCloud, weights: Floats, count: int, rng: Generator
     ) -> Indices | None:
         is_tallied = any(tally.estimate is not None for tally in cloud.tallies.values())
-        if not (self.hierarchical_resampling and is_tallied):
+        if not (self.hierarchical_resampling and self.weighting == "published" and is_tallied):
             return None
         fit, keys = accumulation_fit(self, cloud)
         return resample_by_group(keys, fit, weights, count, rng)
@@ -140,7 +169,10 @@ class Traffic(TrafficSettings, Model[TrafficCloud]):
         return stitch(self, cloud, int(merit.argmax()))
 
     def adapted(self) -> Self:
-        return replace(self, hierarchical_resampling=False)
+        return replace(self, weighting="guided")
+
+    def tabulate(self, records: Sequence[Stitch]) -> dict[str, Columns]:
+        return reconstruction_tables(self, stitched(records), records[-1].time if records else 0.0)
 
     def simulate(self, schedule: Schedule, rng: Generator) -> TrafficTruth:
         return simulate_road(self, float(schedule.horizon), rng)
@@ -162,9 +194,13 @@ class Traffic(TrafficSettings, Model[TrafficCloud]):
                 sensor.lower(), truth.passed[sensor], raw, edges, self.min_headway
             )
             scores |= {f"raw_{name}": error for name, error in errors.items()}
-        return Outcome(scores, diagram_tables(self, true, found, end))
+        tables = {"true_paths": path_columns(true, self.path_step)}
+        return Outcome(scores, tables | reconstruction_tables(self, found, end))
 
     def check_schedule(self, schedule: Schedule) -> None:
+        if schedule.dt > MAX_SPAN:
+            cause = f"The road cannot weigh {schedule.dt:g} s of events at once."
+            raise SettingError("dt", cause, f"Use a `dt` of at most {MAX_SPAN:g}.")
         if schedule.horizon / self.time_step > MAX_SIMULATION_STEPS:
             raise SettingError(
                 "time_step" if self.time_step < Traffic.time_step else "horizon",

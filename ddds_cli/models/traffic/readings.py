@@ -41,7 +41,7 @@ def read(road: TrafficSettings, observation: Observation, latest: Mapping[str, f
     """`latest` has each sensor's last passage before the span."""
     sorted_out: dict[tuple[str, str], list[Event]] = defaultdict(list)
     for event in observation.events or ():
-        sorted_out[event.kind, _checked_label(event)].append(event)
+        sorted_out[event.kind, checked_label(event)].append(event)
     passages = {
         sensor: cleaned(
             road,
@@ -81,7 +81,8 @@ def _probe(points: Sequence[Event], sinks: Sequence[Event]) -> Probe:
     return Probe(entry, times[first:], positions[first:], sinks[-1].value if sinks else None)
 
 
-def _checked_label(event: Event) -> str:
+def checked_label(event: Event) -> str:
+    """The label in its usual spelling, or an `InputError` if the event makes no sense."""
     kind, value, label = event.kind, event.value, event.label.strip()
     if kind not in EVENT_KINDS:
         raise _refusal(event, "is of no known kind", f"Choose from: {', '.join(EVENT_KINDS)}.")
@@ -104,4 +105,4 @@ def _checked_label(event: Event) -> str:
 
 
 def _refusal(event: Event, cause: str, remedy: str) -> InputError:
-    return InputError(f"The `{event.kind[:40]}` event at time {event.time:g} {cause}.", remedy)
+    return InputError(f"An event `{event.kind[:40]}` {cause}.", remedy)

@@ -75,9 +75,15 @@ class TrafficSettings(Settings):
         0, "vehicles per cycle that report their position", side="truth", data_only=True, least=0
     )
 
+    weighting: Literal["published", "guided"] = setting(
+        "published",
+        "bootstrap: the thesis's weights, or those that the adaptive filter always uses",
+        side="assumed",
+        data_only=True,
+    )
     hierarchical_resampling: bool = setting(
         True,
-        "resample by accumulation first; replaces `resampling`",
+        "published: resample by accumulation first; replaces `resampling`",
         side="assumed",
         data_only=True,
     )

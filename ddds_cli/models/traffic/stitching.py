@@ -16,6 +16,7 @@ from ddds_cli.models.traffic.trajectory import Trajectory, trajectories_from
 class Stitch:
     """A step's trajectories. The `final` ones reached B; the next step replaces the others."""
 
+    time: float
     final: Sequence[Trajectory]
     provisional: Sequence[Trajectory]
 
@@ -32,14 +33,20 @@ def stitch(road: TrafficSettings, cloud: TrafficCloud, winner: int) -> tuple[Tra
     provisional = [t for t in on_ab if t.positions[-1] < line and t.times[-1] == now]
     settled_before = final[-1].entry + road.min_headway if final else cloud.settled_before
 
-    fleet, entries = cloud.fleet, cloud.fleet[..., ENTRY]
-    if cloud.readings is not None:  # without data the winner is no better than any other
-        fleet = fleet.copy()
-        fleet[on_stretch(road, fleet, "AB") & (entries < settled_before), POSITION] = np.inf
-    oldest = entries[on_stretch(road, fleet, "AB")].min(initial=np.inf)
-    legs = tuple(leg for leg in cloud.legs if leg.end >= oldest)
-    cloud = replace(cloud, fleet=fleet, legs=legs, stitched_at=now, settled_before=settled_before)
-    return cloud, Stitch(final, provisional)
+    fleet = cloud.fleet
+    # Without data the winner is no better than any other, and guided particles stay a posterior.
+    if cloud.readings is not None and road.weighting == "published":
+        fleet, is_settled = fleet.copy(), fleet[..., ENTRY] < settled_before
+        fleet[on_stretch(road, fleet, "AB") & is_settled, POSITION] = np.inf
+    cloud = replace(cloud, fleet=fleet, stitched_at=now, settled_before=settled_before)
+    return without_old_legs(road, cloud), Stitch(now, final, provisional)
+
+
+def without_old_legs(road: TrafficSettings, cloud: TrafficCloud) -> TrafficCloud:
+    """With the last leg, and those that a vehicle now on AB has driven."""
+    entries = cloud.fleet[on_stretch(road, cloud.fleet, "AB"), ENTRY]
+    oldest = entries.min(initial=cloud.legs[-1].end)
+    return replace(cloud, legs=tuple(leg.compact() for leg in cloud.legs if leg.end >= oldest))
 
 
 def history(road: TrafficSettings, cloud: TrafficCloud, particle: int) -> list[Trajectory]:

@@ -6,17 +6,36 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.filtering.matching import passage_log_likelihood
+from ddds_cli.filtering.observation import Observation
 from ddds_cli.filtering.resampling import multinomial
 from ddds_cli.models.traffic.accumulation import log_probability
 from ddds_cli.models.traffic.cloud import TrafficCloud
 from ddds_cli.models.traffic.fleet import drive, on_stretch, passages
 from ddds_cli.models.traffic.kernel import SINK
-from ddds_cli.models.traffic.readings import Probe
+from ddds_cli.models.traffic.readings import Probe, Readings
 from ddds_cli.models.traffic.settings import TrafficSettings
 
 WITHOUT_PROBE = log(0.001)
 UNLIKE_PROBE = log(0.01)
 PROBE_SCALE = 5.0  # m
+
+
+def published_fit(
+    road: TrafficSettings,
+    cloud: TrafficCloud,
+    readings: Readings,
+    observation: Observation,
+    time_scale: float | Floats,
+) -> Floats:
+    """Per particle, the thesis's log-weight for the passages and the accumulations."""
+    fit, _ = accumulation_fit(road, cloud)
+    for sensor, reported in readings.passages.items():
+        simulated = passages(cloud.fleet, sensor, observation.start)
+        fit += passage_log_likelihood(
+            simulated, reported, observation.span, road.detector, time_scale
+        )
+    return fit
 
 
 def accumulation_fit(road: TrafficSettings, cloud: TrafficCloud) -> tuple[Floats, Indices]:

@@ -1,0 +1,13 @@
+# The published weights and the guided ones, from all six sensors and from A and B alone.
+
+model: traffic
+seed: 1
+replications: 60
+baseline: false
+
+set:
+  horizon: 1200     # the scored cycles end at 1080 s
+
+sweep:
+  weighting: [published, guided]
+  assumed.working_sensors: [ABCDEF, AB]
