@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint reproduce
+.PHONY: demo test lint benchmark reproduce
 
 demo: $(VENV)/.installed
 	$(BIN)/ddds sweep configs/quickstart.yaml
@@ -16,6 +16,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+benchmark: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks $(ONLY)
 
 reproduce: $(VENV)/.installed
 	$(BIN)/python -m reproduction
