@@ -47,6 +47,8 @@ def place_matching(pattern: str, functions: Iterable[Any]) -> Place | None:
 
 def users_place(frame: FrameType, line: int, packages: Collection[str] = ()) -> Place | None:
     """None unless the frame runs a model's file, or code of one of these installed packages."""
+    if frame.f_code.co_filename.startswith("<"):  # generated, as a dataclass's methods are
+        return None
     if origin := frame.f_globals.get(ORIGIN):
         return Place(origin, line)
     if str(frame.f_globals.get("__name__")).partition(".")[0] in packages:

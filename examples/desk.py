@@ -3,7 +3,7 @@
 A state is a value of the component's own choosing. A transition returns the next one.
 """
 
-from math import inf
+from math import exp, inf
 
 from ddds_cli import Atomic, Coupled, DevsModel, Uniform, setting
 
@@ -91,16 +91,17 @@ class Server(Atomic):
 class Desk(DevsModel):
     """A service desk with a hidden arrival rate, seen through noisy counts."""
 
-    variables = {"queue_length": "jobs", "arrival_rate": "jobs/s"}
+    variables = {"queue_length": "jobs"}
     sensors = {"arrivals": "jobs", "departures": "jobs"}
     counters = ["arrivals", "departures"]  # these count what leaves the ports of their names
     defaults = {"horizon": 30, "particles": 100}
 
     service_rate: float = setting(3.0, "rate of the server", unit="jobs/s", above=0)
     capacity: int = setting(20, "most jobs, the one in service included", unit="jobs", least=1)
+    jitter: float = setting(0.05, "relative noise on the rate per step", side="assumed", least=0)
 
     def priors(self):
-        return {"arrival_rate": Uniform(1, 5)}
+        return {"arrival_rate": Uniform(1, 4)}
 
     def build(self):
         return Coupled(
@@ -117,6 +118,12 @@ class Desk(DevsModel):
                 ("server.done", "departures"),
             ],
         )
+
+    def perturb(self, simulation, rng):
+        # Resampling only ever drops values of a constant. A little noise brings new ones.
+        rate = simulation.parameters["arrival_rate"]
+        simulation.parameters["arrival_rate"] = rate * exp(self.jitter * rng.standard_normal())
+        simulation.perturb(rng)
 
     def read(self, simulation):
         waiting, busy = simulation.state("queue")

@@ -4,8 +4,12 @@
 #   ddds analyze results/desk
 
 model: desk.py:Desk   # `ddds models desk.py:Desk` lists its settings
-replications: 10
+replications: 20
+
+set:
+  noise: 0.3
+  perceived_noise: 0.6
 
 sweep:
-  dt: [1, 3]
-  particles: [25, 100]
+  dt: [0.5, 3]
+  particles: [30, 100]

@@ -6,27 +6,25 @@ each move builds an environment from it, runs that for a while, and writes the n
 
 import simpy
 
-from ddds_cli import ParticleModel, Uniform, setting
+from ddds_cli import ParticleModel, setting
 
 
 class Line(ParticleModel):
-    """Two stations in a row with a hidden arrival rate. Sensors count the parts that leave each."""
+    """Two stations in a row with a shifting demand. Sensors count the parts in and out."""
 
     variables = {"at_saw": "parts", "at_drill": "parts", "arrival_rate": "parts/min"}
-    sensors = {"sawn": "parts", "drilled": "parts"}
-    counters = ["sawn", "drilled"]  # these count over a span; ddds sets them to 0 before a move
+    sensors = {"arrived": "parts", "sawn": "parts", "drilled": "parts"}
+    counters = ["arrived", "sawn", "drilled"]  # ddds sets these to 0 before each move
     time_unit = "min"
-    defaults = {"dt": 5, "horizon": 60, "particles": 100}
+    defaults = {"dt": 5, "horizon": 90, "particles": 100}
 
     saw_time: float = setting(0.8, "mean time to saw a part", unit="min", above=0)
     drill_time: float = setting(0.9, "mean time to drill a part", unit="min", above=0)
-
-    def priors(self):
-        return {"arrival_rate": Uniform(0.2, 1.4)}
+    shift_every: float = setting(30.0, "mean time between shifts in demand", unit="min", above=0)
 
     def start(self, rng):
-        # "sawing" and "drilling" hold the work that is left on the part in hand.
-        return {"at_saw": int(rng.integers(5)), "at_drill": 0, "sawing": None, "drilling": None}
+        work_left = {"sawing": None, "drilling": None}  # on the part in hand
+        return {"arrival_rate": rng.uniform(0.2, 1.6), "at_saw": 0, "at_drill": 0, **work_left}
 
     def move(self, state, now, span, rng):
         env = simpy.Environment(initial_time=now)
@@ -40,8 +38,13 @@ class Line(ParticleModel):
 
         def source():
             while True:  # an exponential gap has no memory, so it needs no place in the state
-                yield env.timeout(rng.exponential(1 / state["arrival_rate"]))
-                deliver("at_saw")
+                to_part, to_shift = rng.exponential([1 / state["arrival_rate"], self.shift_every])
+                yield env.timeout(min(to_part, to_shift))
+                if to_shift < to_part:
+                    state["arrival_rate"] = rng.uniform(0.2, 1.6)
+                else:
+                    state["arrived"] += 1
+                    deliver("at_saw")
 
         def machine(station, work, mean_time, counter, next_station=None):
             while True:

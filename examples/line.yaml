@@ -4,11 +4,11 @@
 #   ddds analyze results/line
 
 model: line.py:Line   # `ddds models line.py:Line` lists its settings
-replications: 10
+replications: 12
 
 set:
   noise: 0.5
   perceived_noise: 1
 
 sweep:
-  dt: [2, 5, 15]
+  dt: [2, 6, 18]

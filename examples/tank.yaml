@@ -10,5 +10,5 @@ set:
   particles: 500
 
 sweep:
-  dt: [0.5, 2, 5]
+  dt: [0.5, 1, 2.5]
   assumed.leak: [0.2, 0.3]   # the truth keeps 0.2

@@ -1,5 +1,7 @@
 import shlex
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -76,7 +78,7 @@ def sweep(
         started = time.monotonic()
         try:
             with progress_display(study.name, quiet=quiet) as report:
-                progress = run_sweep(study, options, report)
+                progress = run_sweep(study, options, partial(_report, report))
         except KeyboardInterrupt:
             say("Interrupted. Finished runs are saved; sweep again, without --overwrite, to go on.")
             raise
@@ -86,6 +88,13 @@ def sweep(
         failed += progress.failed
     if failed:
         raise typer.Exit(1)
+
+
+def _report(display: Callable[["Progress"], None], progress: "Progress") -> None:
+    if progress.check_unfinished and not progress.done + progress.failed:
+        say(f"{progress.name}: the model check was not finished: {progress.check_unfinished}.")
+        say("Sweeping all the same. If runs never end, add --time-limit.")
+    display(progress)
 
 
 def _show_estimate(estimate: "SweepEstimate") -> None:
@@ -104,8 +113,6 @@ def _say_outcome(progress: "Progress", seconds: float) -> None:
     made = f"{counted(progress.done, 'run')} in {duration(seconds)}"
     earlier = f", {progress.already_done:,} already done" if progress.already_done else ""
     say(f"{progress.name}: {made if progress.planned else 'nothing to run'}{earlier}.")
-    if progress.check_unfinished:
-        say(f"The model check was not finished: {progress.check_unfinished}.")
     if progress.workers_lost and not progress.failed:
         say("A worker died; its runs were made again, and succeeded.")
     if not progress.failed:

@@ -5,7 +5,6 @@ edit during a sweep changes nothing, two models may each have a `helpers.py`, an
 outlives a study never uses old code. `__file__` and numba's cache work as they do anywhere.
 """
 
-import atexit
 import builtins
 import shutil
 import sys
@@ -13,9 +12,11 @@ import tempfile
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout
+from dataclasses import FrozenInstanceError
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from multiprocessing.util import Finalize
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -58,6 +59,11 @@ def remedy_for(error: BaseException) -> str:
                 f'List data files at the top of the file, as {DATA_FILES} = ["rates.csv"], and '
                 'open them as Path(__file__).parent / "rates.csv".'
             )
+        case FrozenInstanceError():
+            return (
+                "All particles share the model, so it cannot change. Keep all that changes in the "
+                "particle's state, and compute a constant in a `functools.cached_property`."
+            )
         case SystemExit():
             return 'Put a script\'s own work under `if __name__ == "__main__":`.'
     return "Correct this line, or what it is given."
@@ -74,7 +80,8 @@ def _package_of(bundle: Bundle) -> str:
 def _private_copy(bundle: Bundle) -> Path:
     try:
         folder = Path(tempfile.mkdtemp(prefix="ddds-model-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        # Unlike `atexit`, this also runs in workers, and not in a fork.
+        Finalize(None, shutil.rmtree, (folder, True), exitpriority=0)
         for name, content in bundle.files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)

@@ -153,9 +153,12 @@ class DevsModel(SensedModel[Simulations]):
             lines = (place_matching(re.escape(name), [self.build]) for name in reversed(named))
             place = error.place or next(filter(None, lines), None) or place_of(self.build)
             raise DevsError(error.cause, error.remedy, place) from None
-        if missing := [port for port in self.counters if port not in structure.ports("output")]:
+        # A model that makes its own observations may have kinds of event that pass no port.
+        kinds = self.event_kinds if type(self).observe is DevsModel.observe else ()
+        ports = structure.ports("output")
+        if missing := [port for port in (*self.counters, *kinds) if port not in ports]:
             raise DevsError(
-                f"The counter `{missing[0]}` is no output port of the coupled model.",
+                f"`{missing[0]}` is observed, but is no output port of the coupled model.",
                 f'Couple a port to it, as in ("server.done", "{missing[0]}").',
                 place_of(self.build),
             )

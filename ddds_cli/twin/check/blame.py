@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +32,7 @@ class Finding(InputError):
 @dataclass(frozen=True)
 class Blame:
     model: Model[Any]
+    component: Atomic[Any] | None = None  # to blame this one alone
 
     def finding(self, stage: str, cause: str, remedy: str, word: str = "") -> Finding:
         return Finding(cause, remedy, self.place(stage, word))
@@ -45,8 +47,21 @@ class Blame:
                     return place
         return place_of(methods[0]) if methods else place_of_class(type(self.model))
 
+    def missing_return(self, error: BaseException) -> Finding | None:
+        """A transition that changes its state in place and returns nothing fails elsewhere."""
+        if "NoneType" in str(error) and isinstance(self.model, DevsModel):
+            with suppress(Exception):  # `build` may be what failed
+                for method in (m for name in _TRANSITIONS for m in self.methods(name)):
+                    owner = method.__qualname__.split(".")[-2]
+                    is_transition = owner != type(self.model).__name__
+                    if is_transition and not place_matching(r"\b(return|raise) ", [method]):
+                        cause = f"`{owner}.{method.__name__}` returns nothing."
+                        return Finding(cause, "Return the next state.", place_of(method))
+        return None
+
     def methods(self, stage: str) -> Iterator[Any]:
-        owners = dict.fromkeys([type(self.model), *map(type, atomics_of(self.model))])
+        suspects = [self.component] if self.component else [self.model, *atomics_of(self.model)]
+        owners = dict.fromkeys(map(type, suspects))
         for name in _DONE_BY.get(stage, (stage,)):
             for owner in owners:
                 method = getattr(owner, name, None)

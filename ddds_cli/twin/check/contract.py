@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from ddds_cli.errors import suggest
+from ddds_cli.models.styles.particles import ParticleModel
 from ddds_cli.places import place_of_class
 from ddds_cli.study.study import StudyOptions
 from ddds_cli.twin.check.blame import Finding
@@ -20,15 +21,17 @@ _ANCESTORS = np.array([PARTICLES - 1, 0, 0, 2, 1])
 def check_contract(trial: Trial) -> None:
     """The cloud goes first: the default truth is made of it, and would fail less clearly."""
     model, rng, settings = trial.model, trial.rng(), trial.cell.filter_settings
+    if isinstance(model, ParticleModel):  # its `initial` already copies
+        check_copyable(trial, "initial", [model.start(rng)])
     cloud = trial.examine("initial", lambda: model.initial(PARTICLES, rng))
-    check_copyable(trial, cloud)
+    check_copyable(trial, "initial", cloud)
     for step in range(trial.schedule().steps):
         cloud = trial.examine("advance", partial(trial.advanced, cloud, rng, step, step + 1))
         trial.examine_readings(cloud)
-        check_copyable(trial, cloud)
+        check_copyable(trial, "advance", cloud)
     chosen = trial.examine("select", lambda: model.select(cloud, _ANCESTORS), len(_ANCESTORS))
 
-    observation = trial.observations(trial.schedule(TRUTH_STEPS))[trial.schedule().steps - 1]
+    observation = trial.observations(trial.schedule())[-1]
     if not observation.is_missing:
         learned = isinstance(settings.perceived_noise, str)
         noise = np.linspace(1, 2, PARTICLES) if learned else settings.perceived_noise
@@ -41,6 +44,11 @@ def check_contract(trial: Trial) -> None:
         drawn = {name: prior.ppf(rng.random(count)) for name, prior in model.priors().items()}
         if drawn:
             trial.examine("assign", lambda: model.assign(cloud, drawn), count)
+
+
+def check_long_truth(trial: Trial) -> None:
+    """One particle is cheap enough to look for faults that take a while to show."""
+    trial.observations(trial.schedule(TRUTH_STEPS))
 
 
 def check_outputs(trial: Trial) -> None:

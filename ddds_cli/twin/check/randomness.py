@@ -14,6 +14,7 @@ from ddds_cli.twin.check.trial import PARTICLES, Trial, first_difference
 from ddds_cli.twin.check.watching import first_change, global_generators
 
 _OWN_SOURCES = (r"(default_rng|RandomState|Random|\bseed)\(", r"\brandom\.\w+\(|Environment\(")
+_FIXED_SEED = r"(default_rng|RandomState|Random|\bseed)\((seed=)?\d+\)|random_seed=\d"
 _USE_RNG = "Draw from the `rng` that is passed in, or seed the other generator from it each time."
 
 
@@ -64,27 +65,44 @@ def _repeat(trial: Trial, stage: str, run: Callable[[], dict[str, Any]]) -> None
 
 
 def check_follows_seed(trial: Trial) -> None:
-    """A generator with a fixed seed repeats, but gives every step and run the same numbers."""
+    """Copies of one particle, advanced with two seeds: each copy and seed needs its own noise."""
     model, same = trial.model, np.zeros(PARTICLES, np.int64)
     cloud = model.initial(PARTICLES, trial.rng())
-    # Move the global generators on from where a fixed seed would leave them again.
-    random.random()
-    np.random.random()  # noqa: NPY002
-    before = global_generators()
-    one, other = (
-        trial.values(trial.advanced(model.select(cloud, same), trial.rng(stream)))
-        for stream in (4, 5)
-    )
-    parts_ways = any(np.ptp(np.asarray(values, float)) > 0 for values in one.values())
-    if first_difference(one, other) or not (parts_ways or before != global_generators()):
-        return
-    model.advance(cloud, 0.0, trial.schedule().dt, rng := trial.rng())
-    if rng.bit_generator.state == trial.rng().bit_generator.state:
+    outcomes, reseeded = [], []
+    for stream in (4, 5):
+        # Global generators that are left alike after different starts were given a fixed seed.
+        random.seed(stream)
+        np.random.seed(stream)  # noqa: NPY002
+        outcomes.append(trial.values(trial.advanced(model.select(cloud, same), trial.rng(stream))))
+        reseeded.append(_used_global_states())
+    one, other = outcomes
+    fixed = place_matching(_FIXED_SEED, trial.blame.methods("advance"))
+    if reseeded[0] & reseeded[1] or (fixed and not first_difference(one, other)):
         raise Finding(
             "The model draws from a generator with a fixed seed, so every step has the same noise.",
             _USE_RNG,
-            _own_source(trial, "advance"),
+            fixed or _own_source(trial, "advance"),
         )
+    alike = {name: one[name] for name in one if _all_alike(one[name]) and _all_alike(other[name])}
+    if name := first_difference(alike, other):
+        raise trial.blame.finding(
+            "advance",
+            f"All particles get the same random number, so copies never differ in `{name}`.",
+            "Draw one per particle, as in rng.normal(0, 1, size=count).",
+            name,
+        )
+
+
+def _used_global_states() -> set[tuple[int, ...]]:
+    """The words of each global Mersenne Twister that was drawn from since it was seeded."""
+    *words, position = random.getstate()[1]
+    state: Any = np.random.get_state(legacy=False)["state"]  # noqa: NPY002
+    both = [(words, position), (state["key"].tolist(), state["pos"])]
+    return {tuple(words) for words, position in both if position < len(words)}
+
+
+def _all_alike(values: Any) -> bool:
+    return bool((values == values[0]).all())
 
 
 def _own_source(trial: Trial, stage: str) -> Place | None:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from functools import partial
 from io import StringIO
 from itertools import islice
 from os import PathLike
@@ -15,15 +16,21 @@ from ddds_cli.study.cell import Cell
 from ddds_cli.study.reader import load_study
 from ddds_cli.study.study import Study
 from ddds_cli.twin.check.blame import Finding, packages_of
-from ddds_cli.twin.check.contract import check_contract, check_outputs
+from ddds_cli.twin.check.contract import check_contract, check_long_truth, check_outputs
 from ddds_cli.twin.check.isolation import Outcome, isolated
 from ddds_cli.twin.check.randomness import check_follows_seed, check_pairing, check_repeatable
 from ddds_cli.twin.check.sharing import check_clones, check_components_stay
 from ddds_cli.twin.check.spans import check_spans
 from ddds_cli.twin.check.trial import NotFinite, Trial
+from ddds_cli.twin.check.watching import globals_kept
 from ddds_cli.twin.run import run_twin
 
 MOST_RETRIES = 24
+# Each relies on those before it. The dear ones come last, as a slow model may not get that far.
+_CHECKS = (
+    *(check_contract, check_components_stay, check_repeatable, check_clones, check_follows_seed),
+    *(check_long_truth, check_outputs, check_spans),
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ def check_model(study: Study | str | PathLike[str]) -> ModelCheck:
     loaded = study if isinstance(study, Study) else load_study(study)
 
     def trials() -> Outcome:
-        with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()):
+        with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()), globals_kept():
             return _try_study(loaded)
 
     if loaded.source.bundle is None:
@@ -82,24 +89,19 @@ def _retries(study: Study) -> Iterator[tuple[Cell, int]]:
 def _try_cell(study: Study, cell: Cell, replication: int) -> BaseException | None:
     trial = Trial(cell, (study.options.seed, replication))
     try:
-        try:
-            check_contract(trial)
-        except NotFinite as finding:
-            raise trial.locate(finding, lambda: check_contract(trial)) from None
-        check_components_stay(trial)
-        check_repeatable(trial)
-        check_clones(trial)
-        check_follows_seed(trial)
-        check_spans(trial)
+        for check in _CHECKS:
+            try:
+                check(trial)
+            except NotFinite as finding:
+                raise trial.locate(finding, partial(check, trial)) from None
         if study.options.paired and (dt := max(study.swept.get("dt", [0]))) > trial.schedule().dt:
             check_pairing(trial, dt)
-        check_outputs(trial)
     except Finding as finding:
         levels = ", ".join(f"{name}: {cell.values[name]}" for name in study.swept)
         where = f" (Found with {levels}.)" if levels else ""
         raise InputError(finding.cause, finding.remedy + where, finding.place) from None
     except (Exception, SystemExit) as error:
-        return error
+        return trial.blame.missing_return(error) or error
     return None
 
 

@@ -1,15 +1,15 @@
 """Copies of a particle: can they be made, and do they then go their own ways?"""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from copy import deepcopy
-from types import FunctionType, GeneratorType, ModuleType
+from types import FunctionType, GeneratorType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from ddds_cli.devs.simulation import Simulation
-from ddds_cli.twin.check.blame import Finding, atomics_of
+from ddds_cli.twin.check.blame import Blame, Finding, atomics_of
 from ddds_cli.twin.check.trial import PARTICLES, Trial, first_difference
 from ddds_cli.twin.check.watching import GENERATORS, first_change, snapshot
 
@@ -17,25 +17,26 @@ _CONTAINERS = (list, tuple, set, deque, dict)
 _MOST_PARTS = 10_000
 
 
-def check_copyable(trial: Trial, cloud: Any) -> None:
+def check_copyable(trial: Trial, stage: str, cloud: Any) -> None:
     """Where ddds does the copying. A model with a `select` of its own may hold what it likes."""
     if not isinstance(cloud, list) or not type(trial.model).select.__module__.startswith(
         "ddds_cli"
     ):
         return
     for particle in cloud:
-        for name, state in _states(particle).items():
-            for part in _parts(state):
-                if complaint := _complaint(part):
-                    cause, remedy = complaint
-                    cause = f"The state's `{name}` holds {cause}"
-                    raise trial.blame.finding("select", cause, remedy, str(name))
+        for name, state, blame in _states(trial, particle):
+            # A generator is the root cause for all that refers to it, so it goes first.
+            parts = sorted(_parts(state), key=lambda part: not isinstance(part, GeneratorType))
+            for cause, remedy in filter(None, map(_complaint, parts)):
+                raise blame.finding(stage, f"The state's `{name}` holds {cause}", remedy, str(name))
 
 
-def _states(particle: Any) -> Mapping[str, Any]:
+def _states(trial: Trial, particle: Any) -> Iterator[tuple[str, Any, Blame]]:
     if isinstance(particle, Simulation):
-        return {path: particle.state(path, interpolate=False) for path in particle.paths}
-    return particle if isinstance(particle, dict) else {}
+        for path, atomic in zip(particle.paths, particle.structure.atomics, strict=True):
+            yield path, particle.state(path, interpolate=False), Blame(trial.model, atomic)
+    elif isinstance(particle, dict):
+        yield from ((name, state, trial.blame) for name, state in particle.items())
 
 
 def _parts(state: Any) -> Iterator[Any]:
@@ -48,6 +49,8 @@ def _parts(state: Any) -> Iterator[Any]:
         found[id(value)] = value
         if isinstance(value, _CONTAINERS):
             waiting += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, MethodType):
+            waiting.append(value.__self__)
         elif not isinstance(value, ModuleType) and not hasattr(value, "__deepcopy__"):
             waiting += getattr(value, "__dict__", {}).values()
     return reversed(found.values())
@@ -105,7 +108,7 @@ def check_clones(trial: Trial) -> None:
             raise trial.blame.finding(
                 "select",
                 f"Copies of a particle share state: advancing one changes `{name}` in another.",
-                "Let `select` copy all that can change, once for each ancestor that it is given; "
-                "keep no function in a state that refers to changeable values.",
+                "Let `select` copy all that can change, once for each ancestor that it is given. "
+                "Keep no closure in a state: functions are not copied.",
                 "lambda",
             )

@@ -107,11 +107,12 @@ class Trial:
                 cause = f"`{name}` holds Python objects, which copies of a particle would share."
                 raise self.blame.finding(stage, cause, "Use numbers, or a `ParticleModel`.", name)
             if not isinstance(values, np.ndarray) or values.shape[:1] != (count,):
-                found = getattr(values, "shape", ()) or f"a single `{type(values).__name__}`"
+                found = f"a `{type(values).__name__}`"
+                if isinstance(values, np.ndarray):
+                    found = f"of shape {values.shape}" if values.ndim else "a single number"
                 raise self.blame.finding(
                     stage,
-                    f"With {count} particles `{name}` is "
-                    f"{'of shape ' if isinstance(found, tuple) else ''}{found}.",
+                    f"With {count} particles `{name}` is {found}.",
                     "Make it a numpy array whose first axis runs over the particles.",
                     name,
                 )

@@ -8,7 +8,7 @@ import random
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import Any, NamedTuple
 
@@ -47,6 +47,17 @@ def global_generators() -> dict[str, Any]:
         "numpy's global generator": snapshot(np.random.get_state()),  # noqa: NPY002
         "the `random` module": random.getstate(),
     }
+
+
+@contextmanager
+def globals_kept() -> Iterator[None]:
+    """Leave the caller's global generators as they were."""
+    numpys, pythons = np.random.get_state(), random.getstate()  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(numpys)  # noqa: NPY002
+        random.setstate(pythons)
 
 
 def first_change(
