@@ -122,7 +122,10 @@ class Model(Settings, ABC, Generic[Cloud]):
         return self
 
     def split(self, observation: Observation) -> Sequence[Observation]:
-        """Adjoining parts of the span, for the adaptive filter to assimilate one by one."""
+        """Adjoining parts of the span, for the adaptive filter to assimilate one by one.
+
+        `conclude` follows only the last.
+        """
         return (observation,)
 
     def readings(self, cloud: Cloud) -> Columns:

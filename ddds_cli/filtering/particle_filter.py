@@ -92,8 +92,8 @@ class ParticleFilter(Generic[Cloud]):
         self._admit(observation)
         state, report = self.state, _Report(self.state.weights.effective_size)
         due = self._due(observation, report)
-        for index, (part, noise_factor) in enumerate(due, start=1):
-            self._assimilate(part, noise_factor, report, is_last=index == len(due))
+        for index, part in enumerate(due, start=1):
+            self._assimilate(part, report, is_last=index == len(due))
         smoothed: tuple[smoothing.Smoothed, ...] = ()
         if lag := self.settings.smoothing_lag:
             smoothing.remember(self.model, state, observation.end)
@@ -131,24 +131,20 @@ class ParticleFilter(Generic[Cloud]):
         other.state = replace(self.state, rng=rng, history=[], lineage=None, waiting=None)
         other.state.select(self.model, systematic(self.state.weights.shares, particles, rng))
         if self.state.waiting:
-            for part, noise_factor in trigger.summed_up(
-                self.model, self.state.waiting.observations
-            ):
-                other._assimilate(part, noise_factor, _Report(particles), is_last=False)
+            for part in trigger.summed_up(self.model, self.state.waiting.observations):
+                other._assimilate(part, _Report(particles), is_last=False)
         if model is not None:
             other.model = model.adapted() if self._is_adaptive else model
         return other
 
-    def _assimilate(
-        self, observation: Observation, noise_factor: float, report: _Report, *, is_last: bool
-    ) -> None:
+    def _assimilate(self, due: trigger.Due, report: _Report, *, is_last: bool) -> None:
         """Advance, weigh, estimate, resample."""
-        state = self.state
+        state, observation = self.state, due.observation
         if observation.start > state.time:
             self._predict(observation.start)
         uses_data = self.settings.filter != "none" and not observation.is_missing
         if uses_data:
-            log_likelihood = self._advance_and_weigh(observation, noise_factor)
+            log_likelihood = self._advance_and_weigh(observation, due.noise_factor)
             state.log_likelihood += log_likelihood
             report.log_likelihood += log_likelihood
             report.assimilations += 1
@@ -165,13 +161,14 @@ class ParticleFilter(Generic[Cloud]):
         if is_last and has_surplus:
             report.estimates = self.estimate()
 
-        merit = weighed.shares if ancestors is None else weighed.shares.take(ancestors)
-        state.cloud, record = self.model.conclude(state.cloud, state.weights.shares, merit)
         report.effective_sample_size = weighed.effective_size
         report.resampled |= ancestors is not None
         report.particle_steps += len(weighed.shares)
-        if record is not None:
-            report.records.append(record)
+        if due.concludes:
+            merit = weighed.shares if ancestors is None else weighed.shares.take(ancestors)
+            state.cloud, record = self.model.conclude(state.cloud, state.weights.shares, merit)
+            if record is not None:
+                report.records.append(record)
 
     def _predict(self, end: float) -> None:
         state, span = self.state, end - self.state.time
@@ -220,8 +217,8 @@ class ParticleFilter(Generic[Cloud]):
             due = trigger.collect(self.model, self.settings, self.state, observation, noise)
             report.particle_steps += min(trigger.SCOUTS, self.settings.particles)
         return [
-            trigger.Due(part, noise_factor)
-            for whole, noise_factor in due
+            trigger.Due(part, noise_factor, concludes=part.end == whole.end)
+            for whole, noise_factor, _ in due
             for part in ((whole,) if whole.is_missing else self.model.split(whole))
         ]
 

@@ -26,6 +26,7 @@ class Due(NamedTuple):
 
     observation: Observation
     noise_factor: float = 1.0
+    concludes: bool = True  # false for all parts of a split observation but the last
 
 
 def collect(
