@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from ddds_cli import Mine
+from ddds_cli.models.mine.layout import SHAFT_LENGTH
+from ddds_cli.models.mine.scores import errors_of
 from reproduction.verdicts import CONFIGS, Effect, by_replication, effect, load, markdown_table
 
-NAMES = ("no-data", "noise", "model-error", "particles", "interpolation", "window")
+NAMES = ("no-data", "noise", "model-error", "particles", "interpolation", "window", "filters")
 STUDIES = [CONFIGS / "mine" / f"mine-{name}.yaml" for name in NAMES]
 
 Runs = Mapping[str, pd.DataFrame]
@@ -52,6 +56,8 @@ DEFAULT_QUARTILES = ((0.20, 0.26), (90, 95), (5, 10), (0.52, 0.61), (87.56, 91.7
 # What the thesis loses from σ = 3 to 20 and still calls robust. MAE takes the margin of d̄.
 MARGINS = {"success_rate": 5, "matched_time_error": 0.29, "arrival_mae": 0.29}
 USELESS_FROM, USELESS_MARGIN = 150, 1  # min
+ELEVATOR_LEAD = Mine.loaded_trip - Mine.descent
+RULE_TOLERANCE = 1  # min, for the noise on a reading
 
 
 def section(results: Path) -> str:
@@ -91,6 +97,14 @@ The thesis uses 30 minutes throughout. There is one reading per mover and window
 window also brings more readings. Ē is taken at each window's end.
 
 {window_table(runs["window"])}
+
+### Against the adaptive filter, and against no filter
+
+All three get the same data, from {runs["filters"]["replication"].nunique()} further truths.
+The rule extrapolates a loaded truck's position reading to the elevator. For a load without such a
+reading, it takes the elevator's arrival at the bottom plus {ELEVATOR_LEAD:g} min.
+
+{filters_table(runs["filters"], results)}
 """
 
 
@@ -180,3 +194,36 @@ def window_table(runs: pd.DataFrame) -> str:
         verdict = "better" if found.high < 0 else "worse" if found.low > 0 else "undecided"
         rows.append([f"{dt:g}", *means, *([found.text(2), verdict] if dt != 30 else ["", ""])])
     return markdown_table(["Window (min)", *SYMBOLS.values(), "MAE against 30", "Verdict"], rows)
+
+
+def filters_table(runs: pd.DataFrame, results: Path) -> str:
+    published, rows = by_replication(runs, "arrival_mae", filter="bootstrap"), []
+    for name in ("bootstrap", "adaptive"):
+        means = [shown(score, by_replication(runs, score, filter=name).mean()) for score in SYMBOLS]
+        change = effect(by_replication(runs, "arrival_mae", filter=name) - published)
+        rows.append([f"`{name}`", *means, change.text(2) if name == "adaptive" else ""])
+    rule = rule_errors(runs[runs["filter"] == "bootstrap"], results)
+    blanks = [""] * len(THESIS_SCORES)
+    rows.append(["the rule", *blanks, f"{rule.mean():.2f}", effect(rule - published).text(2)])
+    return markdown_table(["Method", *SYMBOLS.values(), "MAE against `bootstrap`"], rows)
+
+
+def rule_errors(runs: pd.DataFrame, results: Path) -> pd.Series:
+    """The rule's MAE by replication, from the events that these runs stored."""
+    events, arrivals = (
+        load(results, "mine-filters", table).groupby("run_id") for table in ("events", "arrivals")
+    )
+    errors = {}
+    for run_id, replication in zip(runs["run_id"], runs["replication"], strict=True):
+        true = arrivals.get_group(run_id)["time"].to_numpy()
+        errors[replication] = np.abs(errors_of(by_rule(events.get_group(run_id)), true)).mean()
+    return pd.Series(errors)
+
+
+def by_rule(events: pd.DataFrame) -> np.ndarray:
+    guesses = events.loc[events["kind"] == "elevator_at_bottom", "time"].to_numpy() + ELEVATOR_LEAD
+    loaded = events[events["label"] == "travel_to_elevator"]
+    read = (loaded["time"] + (1 - loaded["value"] / SHAFT_LENGTH) * Mine.loaded_trip).to_numpy()
+    # A busy elevator comes late, so a load's own guess is the first that is not before its reading.
+    replaced = np.searchsorted(guesses, read - RULE_TOLERANCE)
+    return np.concatenate([np.delete(guesses, replaced[replaced < len(guesses)]), read])

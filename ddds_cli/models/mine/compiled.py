@@ -24,6 +24,7 @@ class CompiledMines:
     end: float
     loads: Floats
     first: Indices
+    recorded_until: float = 0.0
 
     @classmethod
     def at_rest(cls, timings: Timings, head_starts: Floats) -> Self:
@@ -40,11 +41,14 @@ class CompiledMines:
         return len(self.loads)
 
     def advanced(self, timings: Timings, end: float, rng: Generator) -> Self:
-        finished, left = kernel.count_finished(self.loads, timings, self.end)
+        finished, left = kernel.count_finished(self.loads, timings, self.end, self.recorded_until)
         rows = left + int((end - self.end) / timings.drilling_least) + 1
         uniforms = rng.random((len(self), rows, kernel.DRAWS))
         loads = kernel.advance_loads(self.loads, finished, timings, self.end, end, uniforms)
-        return type(self)(timings, self.end, end, loads, self.first + finished)
+        return type(self)(timings, self.end, end, loads, self.first + finished, self.recorded_until)
+
+    def recorded(self) -> Self:
+        return replace(self, recorded_until=self.end)
 
     def selected(self, ancestors: Indices) -> Self:
         return replace(self, loads=self.loads.take(ancestors, 0), first=self.first.take(ancestors))
@@ -68,6 +72,9 @@ class CompiledMines:
             "ore_at_plant": (kernel.FREE, self.timings.conveyor),
         }[kind]
         return kernel.times_within(self.loads, column, delay, self.start, self.end)
+
+    def unrecorded_arrivals(self) -> Floats:
+        return replace(self, start=self.recorded_until).event_times(ARRIVAL)
 
     def locate(self, mover: str, time: float | Floats) -> tuple[Indices, Floats]:
         times = np.array(time, float, ndmin=1)

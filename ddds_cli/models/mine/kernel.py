@@ -31,13 +31,16 @@ IDLE, DOWN, AT_BOTTOM, UNLOAD_TRUCK, UP, UNLOAD_ORE = 0, 1, 3, 4, 5, 6
 
 
 @kernel
-def count_finished(loads: Floats, timings: Timings, now: float) -> tuple[Indices, int]:
-    """Per particle, the loads to which nothing more will happen; and the most that are left."""
+def count_finished(
+    loads: Floats, timings: Timings, now: float, recorded_until: float
+) -> tuple[Indices, int]:
+    """Per particle, the loads that are no longer needed; and the most that are left."""
     finished, most_left = np.empty(len(loads), np.int64), 0
     for particle in range(len(loads)):
         finished[particle] = min(
             _reached(loads, particle, FREE, timings.conveyor, now),
             _reached(loads, particle, EMPTIED, timings.empty_trip, now),
+            _reached(loads, particle, FULL, timings.loaded_trip, recorded_until),
         )
         most_left = max(most_left, _reached(loads, particle, DRILLING, 0, now) - finished[particle])
     return finished, most_left

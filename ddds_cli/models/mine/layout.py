@@ -71,7 +71,10 @@ class Timings(NamedTuple):
 
 
 class Mines(Protocol):
-    """A cloud of mines, which remembers the span (start, end] that it last went through."""
+    """A cloud of mines, which remembers the span (start, end] that it last went through.
+
+    It also remembers the arrivals that have yet to be recorded, which may go back further.
+    """
 
     @property
     def start(self) -> float: ...
@@ -83,12 +86,18 @@ class Mines(Protocol):
 
     def advanced(self, timings: Timings, end: float, rng: Generator) -> Self: ...
 
+    def recorded(self) -> Self:
+        """The same mines, free to forget their arrivals so far."""
+
     def selected(self, ancestors: Indices) -> Self: ...
 
     def joined(self, others: Sequence[Self]) -> Self: ...
 
     def event_times(self, kind: str) -> Floats:
         """A row per particle with the times within the span, padded with NaN."""
+
+    def unrecorded_arrivals(self) -> Floats:
+        """In the same form."""
 
     def locate(self, mover: str, time: float) -> tuple[Indices, Floats]:
         """Per particle, the mover's place on its ring and its position at a time in the span."""

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.errors import InputError, suggest
 from ddds_cli.filtering.model import Columns, Evidence, Model
-from ddds_cli.filtering.observation import Observation
+from ddds_cli.filtering.observation import Event, Observation
 from ddds_cli.filtering.outputs import Outcome
 from ddds_cli.filtering.schedule import Schedule
 from ddds_cli.filtering.settings import SettingError, setting
@@ -20,7 +20,6 @@ from ddds_cli.models.mine import weights
 from ddds_cli.models.mine.compiled import CompiledMines
 from ddds_cli.models.mine.estimator import tally
 from ddds_cli.models.mine.layout import (
-    ARRIVAL,
     EARLY_START,
     MOVERS,
     SENSED_EVENTS,
@@ -169,13 +168,28 @@ class Mine(Model[Mines]):
 
     def advance(self, cloud: Mines, start: float, end: float, rng: Generator) -> Mines:
         # A long gap in live data is crossed in pieces, which keeps the tables small.
-        while end - cloud.end > self._longest_span * (1 + 1e-9):
-            cloud = cloud.advanced(self.timings, cloud.end + self._longest_span, rng)
-        return cloud.advanced(self.timings, float(end), rng)
+        while self._is_too_long(end - cloud.end):
+            cloud = cloud.recorded().advanced(self.timings, cloud.end + self._longest_span, rng)
+        return cloud.recorded().advanced(self.timings, float(end), rng)
+
+    def propose(self, cloud: Mines, observation: Observation, rng: Generator) -> tuple[Mines, None]:
+        """Unlike `advance`, this keeps the arrivals of a window's earlier parts."""
+        self._check_span(observation)
+        return cloud.advanced(self.timings, float(observation.end), rng), None
 
     @property
     def _longest_span(self) -> float:
         return MAX_LOADS_PER_SPAN * self.drilling_least
+
+    def _is_too_long(self, span: float) -> bool:
+        return span > self._longest_span * (1 + 1e-9)
+
+    def _check_span(self, observation: Observation) -> None:
+        if self._is_too_long(observation.span):
+            raise InputError(
+                f"The mine cannot weigh {observation.span:g} min of events at once.",
+                f"Use spans of at most {self._longest_span:g}.",
+            )
 
     def select(self, cloud: Mines, ancestors: Indices) -> Mines:
         return cloud.selected(ancestors)
@@ -196,7 +210,7 @@ class Mine(Model[Mines]):
     ) -> Floats:
         if observation.events is None:
             return np.zeros(len(cloud))
-        self._check(observation, cloud)
+        self._check_kinds(observation.events)
         timed = [event for event in observation.events if event.kind in SENSED_EVENTS]
         if self.weighting == "published":
             logs, floor = weights.edit_factor(cloud, timed, self.shift_cost), self.reading_floor
@@ -208,13 +222,8 @@ class Mine(Model[Mines]):
                 logs += weights.reading_factor(cloud, event, perceived_noise, floor)
         return logs
 
-    def _check(self, observation: Observation, cloud: Mines) -> None:
-        if observation.start < cloud.start:
-            raise InputError(
-                f"The mine cannot weigh {observation.span:g} min of events at once.",
-                f"Use spans of at most {self._longest_span:g}.",
-            )
-        for event in observation.events or ():
+    def _check_kinds(self, events: Sequence[Event]) -> None:
+        for event in events:
             if event.kind not in self.event_kinds:
                 cause = f"The mine has no event of kind `{event.kind[:40]}`."
                 raise InputError(cause, suggest(event.kind, self.event_kinds))
@@ -225,8 +234,8 @@ class Mine(Model[Mines]):
 
     def conclude(self, cloud: Mines, weights: Floats, merit: Floats) -> tuple[Mines, Record]:
         transitions = float((weights * cloud.progress()[1]).sum())
-        arrivals = tally(cloud.event_times(ARRIVAL), weights)
-        return cloud, Record(cloud.end, len(cloud), arrivals, transitions)
+        arrivals = tally(cloud.unrecorded_arrivals(), weights)
+        return cloud.recorded(), Record(cloud.end, len(cloud), arrivals, transitions)
 
     def tabulate(self, records: Sequence[Record]) -> Mapping[str, Columns]:
         return estimate(records)[1]
@@ -237,6 +246,7 @@ class Mine(Model[Mines]):
     def split(self, observation: Observation) -> Sequence[Observation]:
         if not observation.events:
             return (observation,)
+        self._check_span(observation)
         margin = MARGIN * self._event_deviation
         cuts = weights.cuts_after(observation.events, observation.end, margin)
         edges = [observation.start, *(c for c in cuts if c > observation.start), observation.end]

@@ -12,18 +12,19 @@ from ddds_cli.arrays import Floats, Indices
 from ddds_cli.devs.simulation import Simulation
 from ddds_cli.devs.structure import Structure
 from ddds_cli.models.mine.definition import early_descent, gold_mine
-from ddds_cli.models.mine.layout import RINGS, Timings
+from ddds_cli.models.mine.layout import ARRIVAL, RINGS, Timings
 
 
 @dataclass(frozen=True)
 class SimulatedMines:
-    """Implements `Mines`. `earlier` counts each particle's transitions before the span."""
+    """Implements `Mines`. `earlier` counts the transitions that each particle has forgotten."""
 
     timings: Timings
     start: float
     end: float
     runs: list[Simulation]
     earlier: Floats
+    recorded_until: float = 0.0
 
     @classmethod
     def at_rest(cls, timings: Timings, head_starts: Floats, rng: Generator) -> Self:
@@ -38,15 +39,20 @@ class SimulatedMines:
         return len(self.runs)
 
     def advanced(self, timings: Timings, end: float, rng: Generator) -> Self:
-        earlier = self._transitions()
+        forgets = self.recorded_until == self.end
+        earlier = self._transitions() if forgets else self.earlier
         structure = Structure(gold_mine(timings)) if timings != self.timings else None
         for run in self.runs:
             run.structure = structure or run.structure
             if timings.redraw:
                 run.perturb(rng)
-            run.forget()
+            if forgets:
+                run.forget()
             run.run_until(end, rng)
-        return type(self)(timings, self.end, end, self.runs, earlier)
+        return type(self)(timings, self.end, end, self.runs, earlier, self.recorded_until)
+
+    def recorded(self) -> Self:
+        return replace(self, recorded_until=self.end)
 
     def selected(self, ancestors: Indices) -> Self:
         runs = [self.runs[ancestor].clone() for ancestor in ancestors.tolist()]
@@ -58,9 +64,15 @@ class SimulatedMines:
         return replace(self, runs=runs, earlier=np.concatenate([c.earlier for c in clouds]))
 
     def event_times(self, kind: str) -> Floats:
-        rows = [[time for time, port, _ in run.outputs if port == kind] for run in self.runs]
+        rows = [
+            [time for time, port, _ in run.outputs if port == kind and time > self.start]
+            for run in self.runs
+        ]
         width = max(map(len, rows))
         return np.array([row + [np.nan] * (width - len(row)) for row in rows], float)
+
+    def unrecorded_arrivals(self) -> Floats:
+        return replace(self, start=self.recorded_until).event_times(ARRIVAL)
 
     def locate(self, mover: str, time: float) -> tuple[Indices, Floats]:
         states = [run.state_at(mover, time, self.timings.interpolation) for run in self.runs]

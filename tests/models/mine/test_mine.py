@@ -188,6 +188,44 @@ def test_data_particles_and_interpolation_all_help(runs):
     assert runs(20, interpolation=False).matched_time_error.mean() > 1.2 * usual.matched_time_error
 
 
+def test_assimilating_at_each_observation_halves_the_error(runs):
+    published, adaptive = runs(6), runs(6, filter="adaptive")
+    assert adaptive.arrival_mae.mean() < published.arrival_mae.mean() / 2
+    assert (adaptive.assimilations > 100).all()
+
+
+@pytest.mark.parametrize(("engine", "particles"), [("compiled", 300), ("devs", 30)])
+def test_a_split_window_records_each_arrival_once(engine, particles):
+    """Nothing is random, and a long window outlasts several loads."""
+    settings = fixed(20, 6, 3)
+    truth, observations = history(8, Schedule(240, 120, 1), **settings)
+    options = FilterSettings(filter="adaptive", particles=particles, perceived_noise=3)
+    particle_filter = ParticleFilter(Mine(engine=engine, **settings), options, 1)
+    steps = [particle_filter.step(observation) for observation in observations]
+    records = [record for step in steps for record in step.records]
+    assert [record.end for record in records] == [120, 240]
+    assert records[-1].transitions == pytest.approx(truth.history.progress()[1][0])
+    estimates = Mine().tabulate(records)["estimates"]
+    assert estimates["expected"] == pytest.approx(1)
+    for column in ("time", "low", "high"):
+        assert estimates[column] == pytest.approx(truth.history.event_times(ARRIVAL)[0], abs=0.01)
+
+
+def test_an_estimate_has_the_90_percent_interval_of_its_cluster():
+    times = 50 + 2 * stats.norm.ppf((np.arange(5000) + 0.5) / 5000)[:, np.newaxis]
+    record = Record(90, 5000, tally(times, np.full(5000, 0.8 / 5000)), 0)
+    [row] = pd.DataFrame(Mine().tabulate([record])["estimates"]).to_numpy()
+    assert row == pytest.approx([0, 50, *stats.norm.interval(0.9, 50, 2), 0.8], abs=0.05)
+    assert Mine().tabulate([]) == {}
+
+
+@pytest.mark.parametrize("kind", ["bootstrap", "adaptive"])
+def test_a_span_of_too_many_loads_is_refused(kind):
+    particle_filter = ParticleFilter(Mine(), FilterSettings(filter=kind, particles=5), 1)
+    with pytest.raises(InputError, match="at most 3000"):
+        particle_filter.step(Observation(0, 4000, events=(Event(2000, "ore_at_plant"),)))
+
+
 @pytest.mark.parametrize(
     "settings",
     [{"dt": 3.7}, {"dt": 47}, {"resample_below": 0.05}, {"engine": "devs", "particles": 150}],
