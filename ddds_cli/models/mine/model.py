@@ -210,7 +210,8 @@ class Mine(Model[Mines]):
     ) -> Floats:
         if observation.events is None:
             return np.zeros(len(cloud))
-        self._check_kinds(observation.events)
+        for event in observation.events:
+            self.check_event(event)
         timed = [event for event in observation.events if event.kind in SENSED_EVENTS]
         if self.weighting == "published":
             logs, floor = weights.edit_factor(cloud, timed, self.shift_cost), self.reading_floor
@@ -222,11 +223,12 @@ class Mine(Model[Mines]):
                 logs += weights.reading_factor(cloud, event, perceived_noise, floor)
         return logs
 
-    def _check_kinds(self, events: Sequence[Event]) -> None:
-        for event in events:
-            if event.kind not in self.event_kinds:
-                cause = f"The mine has no event of kind `{event.kind[:40]}`."
-                raise InputError(cause, suggest(event.kind, self.event_kinds))
+    def check_event(self, event: Event) -> None:
+        if event.kind not in self.event_kinds:
+            cause = f"The mine has no event of kind `{event.kind[:40]}`."
+            raise InputError(cause, suggest(event.kind, self.event_kinds))
+        if event.kind in MOVERS:
+            weights.place_read(event)
 
     @property
     def _event_deviation(self) -> float:

@@ -1,5 +1,6 @@
 """The factors of a particle's weight, as logarithms, and the parts for the adaptive filter."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 from math import isnan, log, pi
@@ -45,7 +46,8 @@ def reading_factor(cloud: Mines, reading: Event, deviation: float | Floats, floo
     places, positions = cloud.locate(reading.kind, reading.time)
     density = np.zeros(len(cloud))
     if not isnan(reading.value):
-        density -= np.square((positions - reading.value) / deviation) / 2
+        with np.errstate(over="ignore"):  # a wild position gets the floor, like any far one
+            density -= np.square((positions - reading.value) / deviation) / 2
         density -= np.log(deviation) + log(2 * pi) / 2
     steps = _steps_from(reading)
     return np.where(
@@ -55,18 +57,23 @@ def reading_factor(cloud: Mines, reading: Event, deviation: float | Floats, floo
 
 def _steps_from(reading: Event) -> Floats:
     """The fewest steps round the ring from the phase read to each place."""
-    ring = RINGS[reading.kind]
-    if not reading.label:
+    ring, place = RINGS[reading.kind], place_read(reading)
+    if place is None:
         return np.zeros(len(ring))
-    phases = [phase for phase in ring if phase != "transient"]
-    if reading.label not in phases:
-        raise InputError(
-            f"The reading at time {reading.time:g} gives `{reading.kind}` the phase "
-            f"`{reading.label[:40]}`, which it does not have.",
-            suggest(reading.label, phases),
-        )
-    ahead = np.abs(np.arange(len(ring), dtype=float) - ring.index(reading.label))
+    ahead = np.abs(np.arange(len(ring), dtype=float) - place)
     return np.where(2 * ahead < len(ring), ahead, len(ring) - ahead)
+
+
+def place_read(reading: Event) -> int | None:
+    """Where on its ring a reading puts the mover, if it gives a phase."""
+    ring, phase = RINGS[reading.kind], re.sub(r"[\s-]+", "_", reading.label.strip().casefold())
+    if not phase:
+        return None
+    phases = [name for name in ring if name != "transient"]
+    if phase not in phases:
+        cause = f"`{reading.kind}` has no phase `{reading.label[:40]}`."
+        raise InputError(cause, suggest(phase, phases))
+    return ring.index(phase)
 
 
 def cuts_after(events: Sequence[Event], end: float, margin: float) -> list[float]:
