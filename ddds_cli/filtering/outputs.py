@@ -51,6 +51,7 @@ class Chart:
     layers: tuple[Layer, ...]
     caption: str = ""
     x_limits: tuple[float, float] | None = None
+    y_limits: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from ddds_cli.analysis.grid import Grid, level_text
 from ddds_cli.analysis.metrics import with_unit
 
 # From the palette of Okabe and Ito, which stays distinct under every common colour blindness.
-BLUE, SKY, ORANGE, VERMILION, GREEN = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#009E73"
-INK, GREY, PALE_BLUE = "#1A1A1A", "#808080", "#CFE6F5"
+BLUE, SKY, VERMILION, GREEN = "#0072B2", "#56B4E9", "#D55E00", "#009E73"
+INK, GREY, PALE_GREY, PALE_BLUE = "#1A1A1A", "#808080", "#BBBBBB", "#CFE6F5"
 
 Style = dict[str, Any]
 

@@ -47,7 +47,7 @@ def _cost_plot(findings: Findings, name: str, label: str, costs: Floats) -> c.Dr
         front = front[np.argsort(costs[front])]
         colours = palette(grid.positions[hue][cells])
         for axes in row:
-            axes.vlines(costs[cells], scores.low[cells], scores.high[cells], "#BBBBBB", lw=0.6)
+            axes.vlines(costs[cells], scores.low[cells], scores.high[cells], c.PALE_GREY, lw=0.6)
             staircase = (costs[front], scores.mean[front])
             axes.step(*staircase, where="post", color=c.INK, lw=0.8, label="Pareto front")
             points = (costs[cells], contest.score, _areas(grid, cells))

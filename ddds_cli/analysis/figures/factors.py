@@ -30,7 +30,9 @@ def share_bars(findings: Findings) -> Iterator[c.Drawing]:
     figure, [[axes]] = c.canvas(0.7 + 0.24 * len(terms))
     rows = np.arange(len(terms))
     share, low, high = 100 * np.array([(term.share, term.low, term.high) for term in terms]).T
-    axes.barh(rows, share, 0.6, color=[c.SKY if term.significant else "#CCCCCC" for term in terms])
+    axes.barh(
+        rows, share, 0.6, color=[c.SKY if term.significant else c.PALE_GREY for term in terms]
+    )
     axes.hlines(rows, low, high, c.INK, linewidth=1)
     axes.set_yticks(rows, [c.shortened(term.name, 50) for term in terms])
     axes.set(xlabel=f"Share of the variance of {metric.name} (%)", ylim=(len(terms) - 0.5, -0.5))

@@ -143,6 +143,8 @@ def _chart(chart: Chart, tables: dict[str, pd.DataFrame], origin: str) -> c.Draw
     axes.set(xlabel=one_line(chart.x_label), ylabel=one_line(chart.y_label))
     if chart.x_limits:
         axes.set_xlim(chart.x_limits)
+    if chart.y_limits:
+        axes.set_ylim(chart.y_limits)
     c.add_legend(figure, 4)
     return c.Drawing(f"chart-{chart.name}", chart.title, caption, figure)
 
@@ -171,4 +173,7 @@ def _layer(axes: Axes, layer: Layer, rows: pd.DataFrame) -> None:
             gaps = np.flatnonzero(np.diff(group[order])) + 1
             y = rows[layer.y].to_numpy(float)
             points = [np.insert(values[order], gaps, np.nan) for values in (x, y)]
-            axes.plot(*points, lw=0.7 if layer.role == "truth" else 1.0, **style)
+            if layer.role == "truth":  # wide and pale, to show under an estimate that matches it
+                axes.plot(*points, lw=2.4, zorder=1.5, **(style | {"color": c.PALE_GREY}))
+            else:
+                axes.plot(*points, lw=0.9, **style)
