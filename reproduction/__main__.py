@@ -1,13 +1,18 @@
 """Sweep and analyse the published studies, and write docs/reproduction.md from the runs.
 
-Each part is a module with STUDIES, its study files, and `section(results)`, its Markdown.
+Each part is a module with STUDIES, its study files, and `section(results)`, its Markdown. It may
+also list ILLUSTRATIONS, figures of `ddds analyze` that its section shows.
 """
 
 import argparse
+import shutil
 import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
+
+from ddds_cli import analyze
+from reproduction.verdicts import Illustration
 
 PARTS = ("queue", "mine", "traffic")
 PAGE = Path(__file__).parents[1] / "docs" / "reproduction.md"
@@ -25,7 +30,13 @@ is otherwise **undecided**. Intervals are per claim, and not widened for the num
 
 def ddds(*arguments: object) -> None:
     command = [sys.executable, "-m", "ddds_cli", *map(str, arguments)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    if code := subprocess.run(command, stdout=subprocess.DEVNULL).returncode:
+        sys.exit(code)  # it has said why
+
+
+def copy_figure(results: Path, wanted: Illustration) -> None:
+    (analysis,) = analyze(results / wanted.study, metric=wanted.metric, by=wanted.by)
+    shutil.copyfile(analysis.path / f"{wanted.figure}.png", PAGE.parent / wanted.file)
 
 
 def main() -> None:
@@ -33,12 +44,16 @@ def main() -> None:
     parser.add_argument("--only", choices=PARTS, help="print this part, and leave the page alone")
     parser.add_argument("--out", type=Path, default=Path("results/published"))
     parser.add_argument("--no-reports", action="store_true", help="skip `ddds analyze`")
+    parser.add_argument("--jobs", type=int, help="workers (default: all cores)")
     options = parser.parse_args()
+    jobs = ["--jobs", options.jobs] if options.jobs else []
     sections = []
     for name in [options.only] if options.only else PARTS:
         part = import_module(f"reproduction.{name}")
-        ddds("sweep", *part.STUDIES, "--out", options.out)
+        ddds("sweep", *part.STUDIES, "--out", options.out, *jobs)
         sections.append(part.section(options.out).strip() + "\n")
+        for illustration in () if options.only else getattr(part, "ILLUSTRATIONS", ()):
+            copy_figure(options.out, illustration)
     if options.only:
         print(*sections)
     else:

@@ -14,6 +14,7 @@ from reproduction.queue_claims import CLAIMS, Claim
 from reproduction.verdicts import (
     CONFIGS,
     Effect,
+    Illustration,
     Verdict,
     by_replication,
     effect,
@@ -22,6 +23,23 @@ from reproduction.verdicts import (
 )
 
 STUDIES = sorted((CONFIGS / "queue").glob("*.yaml"))
+ILLUSTRATIONS = [
+    Illustration(f"**Figure {study[3]}.** {caption}", study, figure, "dcor", *by)
+    for study, figure, caption, *by in (
+        ("fig3_interval", "box-dcor-dt", "The paper's score, and the same on the common grid."),
+        ("fig4_particles", "box-dcor-particles", "The paper's two panels, on one axis."),
+        ("fig5_trade_off", "work-dcor", "Each dot is a mean. Larger dots have more particles."),
+        ("fig6_noise", "box-dcor-noise", "At ε′ = 1."),
+        ("fig7_perceived_noise", "box-dcor-perceived_noise", "At ε = 1."),
+        (
+            "fig8_misjudged_noise",
+            "box-dcor-perceived_noise-noise",
+            "Each box pools the cells with that difference.",
+            "perceived_noise-noise",
+        ),
+        ("fig9_recovery", "trajectories", "The first truth, whatever it shows."),
+    )
+]
 
 # A difference too small to count as an effect, by measure.
 NEGLIGIBLE = {"dcor": 0.02, "dcor_grid": 0.02, "rate_accuracy": 0.2, "error": 1.0, "width": 1.0}
@@ -145,13 +163,13 @@ def section(results: Path) -> str:
     verdicts = [check(results, claim, HUANG).verdict for claim in CLAIMS]
     tally = ", ".join(f"{kind}: {verdicts.count(kind)}" for kind in get_args(Verdict))
     about_accuracy = [claim for claim in CLAIMS if not claim.measure]
+    figures = "\n\n".join(illustration.markdown() for illustration in ILLUSTRATIONS)
     return f"""\
 ## The queue
 
 Huang, Xie, Cho and Verbraeck (2022), doi:10.1177/00375497221143988, extends Cho, Huang and
 Verbraeck (2020), doi:10.1007/978-3-030-50433-5_3. Figure numbers are those of the 2022 paper. The
-study for figure K is `configs/queue/figK_*.yaml`, and its report redraws that figure from our runs;
-for figure 8, add `--by perceived_noise-noise`. Each cell has 100 truths.
+study for figure K is `configs/queue/figK_*.yaml`, with 100 truths in each cell.
 
 ### The claims of the 2022 paper
 
@@ -169,6 +187,12 @@ The papers take a Tukey test that finds nothing as showing that there is no gain
 ends depends on its power, and it leaves room for a gain:
 
 {tukey_table(results)}
+
+### The figures, redrawn
+
+`ddds analyze --metric dcor` draws these; for figure 8, add `--by perceived_noise-noise`.
+
+{figures}
 
 ### What a distance correlation means here
 

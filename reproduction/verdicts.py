@@ -41,6 +41,24 @@ class Effect:
         return "does not hold" if self.low > margin or self.high < -margin else "undecided"
 
 
+@dataclass(frozen=True)
+class Illustration:
+    """A figure that `ddds analyze` draws for a study with these options."""
+
+    caption: str
+    study: str
+    figure: str
+    metric: str | None = None
+    by: str | None = None
+
+    @property
+    def file(self) -> str:
+        return f"images/{self.study}.png"
+
+    def markdown(self) -> str:
+        return f"{self.caption}\n\n![{self.study}]({self.file})"
+
+
 def effect(per_replication: pd.Series) -> Effect:
     """Of one number per replication, such as the difference of two `by_replication` series."""
     values = per_replication.dropna()

@@ -12,7 +12,8 @@ from ddds_cli.analysis.cautions import cautions
 from ddds_cli.analysis.exports import as_records
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.recommendation import BudgetChoice, Recommendation
-from ddds_cli.analysis.sentences import Statement, answer, overview
+from ddds_cli.analysis.recommended import study_stem
+from ddds_cli.analysis.sentences import CONDITIONS_NAMED, Statement, answer, overview
 from ddds_cli.analysis.tables import Table, tables
 
 FRAMES = ("summary", "tukey", "levels", "shares", "choices")
@@ -45,6 +46,12 @@ class Analysis:
     @property
     def report(self) -> Path:
         return self.path / "report.html"
+
+    @property
+    def recommended_studies(self) -> list[Path]:
+        """The study files of the first `recommendations`."""
+        numbers = range(1, len(self.recommendations[:CONDITIONS_NAMED]) + 1)
+        return [self.path / f"{study_stem(number)}.yaml" for number in numbers]
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""

@@ -7,6 +7,7 @@ import numpy as np
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid, settings_text
 from ddds_cli.analysis.intervals import is_constant, mean, means
+from ddds_cli.analysis.metrics import grid_note
 from ddds_cli.analysis.sentences import counted, listed
 from ddds_cli.analysis.tukey import MAX_LEVELS
 from ddds_cli.arrays import Indices
@@ -20,6 +21,8 @@ def cautions(findings: Findings) -> list[str]:
     grid = findings.grid
     filtering = np.array([cell for cell in grid.cell_ids if grid.setting("filter", cell) != "none"])
     found = [*_gaps(findings), *_sample_size(findings), *_constants(findings)]
+    if note := grid_note(grid, findings.metric.name):
+        found.append(note)
     if filtering.size:
         found += _no_better(findings, filtering)
         found += [*_overconfidence(findings, filtering), *_collapse(findings, filtering)]
@@ -120,7 +123,7 @@ def _collapse(findings: Findings, cells: Indices) -> Iterator[str]:
             f"In {_some(grid, cells[thin], cells)} the particle cloud collapses: fewer than "
             f"{FEW_EFFECTIVE_PARTICLES} particles carry the weight."
             + _if_recommended(findings, cells[thin])
-            + " Raise particles or perceived_noise."
+            + " Use more particles, or assume more noise."
         )
     if stuck := int((grid.runs["impossible_steps"] > 0).sum()):
         yield (
@@ -138,6 +141,8 @@ def _some(grid: Grid, cells: Indices, among: Indices) -> str:
     """Such as `3 of 20 cells`, or `3 of 20 cells (all with dt = 5)`."""
     if grid.size == 1:
         return "this cell"
+    if len(cells) == grid.size:
+        return "every cell"
     text = f"{len(cells):,} of {counted(len(among), 'cell')}"
     shared = [name for name in grid.varied if np.ptp(grid.positions[name][cells]) == 0]
     if not shared:

@@ -58,26 +58,28 @@ def shown_metrics(grid: Grid, asked: str | None) -> list[Metric]:
     """The one to rank by, and after it its counterpart on or off the common grid."""
     name = grid.manifest.headline if asked is None else _known(grid, asked)
     names = [name]
-    on_grid = "dcor_grid" if name == "dcor" else f"grid_{name}"
-    if "dt" in grid.varied and on_grid in grid.scores:
+    if on_grid := on_common_grid(grid, name):
         names = [on_grid, name] if asked is None else [name, on_grid]
     return [metric_of(grid, name) for name in names]
 
 
-def grid_note(grid: Grid, metrics: list[Metric]) -> str | None:
-    """Why a score at the assimilation times cannot be compared across `dt`."""
-    names = sorted((metric.name for metric in metrics), key=len)
-    if len(names) == 1:
-        plain_dcor = names[0].removeprefix("dcor_") in grid.manifest.variables
-        if not (plain_dcor and names[0].startswith("dcor_") and "dt" in grid.varied):
-            return None
-        names.append("dcor_grid")
+def on_common_grid(grid: Grid, name: str) -> str | None:
+    """The score to use instead of one at the assimilation times, if `dt` is swept."""
+    is_dcor = name in ("dcor", *(f"dcor_{variable}" for variable in grid.manifest.variables))
+    counterpart = "dcor_grid" if is_dcor else f"grid_{name}"
+    return counterpart if "dt" in grid.varied and counterpart in grid.scores else None
+
+
+def grid_note(grid: Grid, name: str) -> str | None:
+    """Why this score cannot be compared across `dt`."""
+    if not (counterpart := on_common_grid(grid, name)):
+        return None
     reason = (
         "fewer steps inflate a distance correlation"
-        if names[0].startswith("dcor")
+        if counterpart == "dcor_grid"
         else "an estimate goes stale between steps"
     )
-    return f"Across dt compare {names[1]}, not {names[0]}: {reason}."
+    return f"Across dt compare {counterpart}, not {name}: {reason}."
 
 
 def _known(grid: Grid, asked: str) -> str:

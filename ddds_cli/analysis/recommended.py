@@ -10,11 +10,15 @@ from ddds_cli.analysis.sentences import CONDITIONS_NAMED, pick_statement
 NAME_KEPT = 40  # characters, so that the longer name still fits a folder
 
 
+def study_stem(number: int) -> str:
+    return "recommended" if number == 1 else f"recommended-{number}"
+
+
 def recommended_studies(findings: Findings) -> dict[str, str]:
     """By file name: one for each condition that the answer names, in the same order."""
     grid, manifest, studies = findings.grid, findings.grid.manifest, {}
     for index, pick in enumerate(findings.recommendations[:CONDITIONS_NAMED], 1):
-        stem = "recommended" if index == 1 else f"recommended-{index}"
+        stem = study_stem(index)
         study = replace(
             manifest,
             name=f"{manifest.name[:NAME_KEPT]}-{stem}",

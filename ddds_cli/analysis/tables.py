@@ -69,7 +69,8 @@ def _cells(findings: Findings) -> Table:
 def _score_notes(findings: Findings) -> list[str]:
     baseline = "No data: the baseline, the same model without observations."
     notes = [baseline] if findings.grid.manifest.baseline else []
-    return [*notes, note] if (note := grid_note(findings.grid, findings.metrics)) else notes
+    beside = [grid_note(findings.grid, metric.name) for metric in findings.metrics[1:]]
+    return [*notes, *filter(None, beside)]
 
 
 def _without_idle_columns(findings: Findings, table: Table) -> Table:
@@ -93,7 +94,7 @@ def _shares(findings: Findings) -> Iterator[Table]:
         for t in shares.terms
     ]
     if findings.grid.manifest.paired:
-        rows.append(["(the truth)", percent(shares.truths), "", ""])
+        rows.append(["(between truths)", percent(shares.truths), "", ""])
     rows.append(["(the rest)", percent(shares.rest), "", ""])
     notes = ["Shares hold for the levels that were swept: a wider range gives a factor more."]
     if shares.runs < len(findings.grid.runs):
@@ -165,7 +166,7 @@ def _front(findings: Findings) -> Iterator[Table]:
                 scores = [metric.text(contest.score[i]), metric.span(losses.low[i], losses.high[i])]
                 verdict = "use" if picked else verdicts[i]
                 rows.append([*levels, cpu_time(contest.seconds[i]), *scores, verdict])
-    notes = ["The verdict sets the bounds on the loss to the best cell against the margin."]
+    notes = ["Loss: bounds on the gap to the best cell. It is within the margin, worse, or open."]
     if len(rows) > MAX_ROWS:
         notes.append(f"Only the first {MAX_ROWS} rows; choices.csv has all.")
     headers = [*grid.factors, "CPU", metric.name, "loss", "verdict"]

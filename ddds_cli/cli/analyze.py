@@ -85,12 +85,19 @@ def analyze(
         _export(analyses, format, only, one_metric=metric is not None)
     sys.stdout.flush()
     if analyses and not no_files:
-        from ddds_cli.analysis.files import index_path
-
-        is_one_study = len(analyses) == 1
-        say(f"Report: {analyses[0].report if is_one_study else index_path(path)}")
+        _say_where(analyses, path)
     if skipped:
         raise typer.Exit(2)
+
+
+def _say_where(analyses: "list[Analysis]", path: Path) -> None:
+    from ddds_cli.analysis.files import index_path
+
+    first, *others = analyses
+    say(f"Report: {index_path(path) if others else first.report}")
+    for pick, file in zip(first.recommendations, first.recommended_studies, strict=False):
+        if pick.status == "shown" and pick.settings and not others:
+            say(f"For `ddds assimilate`: {file}")
 
 
 def _show_analysis(analysis: "Analysis", only: TableName | None, with_digest: bool) -> None:

@@ -73,7 +73,7 @@ DRAWN = ("one replication", "one run", "missing cells", "constant score", "no sc
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 @pytest.mark.parametrize("case", CASES)
-def test_a_sensible_analysis(tmp_path, case):
+def test_a_sensible_analysis(tmp_path, quick_figures, case):
     study, options, warning = CASES[case]
     path = plant(tmp_path, study, rising, **{"baseline": 0.1, "steps": 1} | options)
     (analysis,) = analyze(path, budget=1, files=case in DRAWN)
@@ -95,7 +95,7 @@ def test_a_sensible_analysis(tmp_path, case):
         ("change_times", "[[10, 20], [5]]", ["[10.0, 20.0]", "[5.0]"]),
     ],
 )
-def test_levels_need_not_be_numbers(tmp_path, name, levels, texts):
+def test_levels_need_not_be_numbers(tmp_path, quick_figures, name, levels, texts):
     def merit(level):
         return len(str(level)) + str(level).count("s") / 2
 

@@ -40,7 +40,7 @@ def test_the_direction_and_the_headline_come_from_the_model(tmp_path):
     assert analysis.answer[-1] == "The score shows no significant gain above particles = 800."
 
 
-def test_each_level_of_the_real_noise_gets_its_own_study_file(tmp_path):
+def test_each_level_of_the_real_noise_gets_its_own_study_file(tmp_path, no_figures):
     path = plant(
         tmp_path,
         "replications: 30\nsweep: {noise: [1, 3], perceived_noise: [1, 2, 3]}",
@@ -69,7 +69,7 @@ def test_a_swept_dt_is_ranked_on_the_common_grid(tmp_path):
     assert (analysis.metric, analysis.recommendations[0].settings) == ("dcor_grid", {"dt": 1})
     (asked,) = analyze(path, metric="dcor", files=False)
     assert asked.recommendations[0].settings == {"dt": 5}
-    assert "compare dcor_grid, not dcor" in asked.tables[-1].note
+    assert "compare dcor_grid, not dcor" in asked.warnings[0]
 
 
 def test_the_replications_asked_for_do_decide(tmp_path):

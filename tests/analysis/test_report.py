@@ -62,7 +62,7 @@ def test_the_pages_in_a_browser(ddds, tmp_path):
     assert kinds == {"shares", "box", "heat", "cost", "work", "trajectories"}
 
 
-def test_a_users_own_index_page_is_kept(tmp_path):
+def test_a_users_own_index_page_is_kept(tmp_path, no_figures):
     parent = plant(tmp_path, "replications: 2").parent
     (parent / "index.html").write_text("mine")
     analyze(parent)
@@ -94,7 +94,7 @@ def test_a_models_chart_is_drawn_from_the_median_run_without_the_model(tmp_path)
         Layer("rule", "paths", "Start", "truth", "t"),
         Layer("line", "paths", "Misspelt", "truth", "t", "y"),
     )
-    chart = Chart("../up", "Paths", "t", "x", layers)
+    chart = Chart("../up", "Paths", "t", "x", layers, y_limits=(0, 9))
     gone = {"model": "gone.py:Road", "model_files": ["gone.py"]}
     path = plant(tmp_path, "replications: 5", charts=[chart], **gone)
     folder = ResultsFolder(path)
@@ -109,6 +109,7 @@ def test_a_models_chart_is_drawn_from_the_median_run_without_the_model(tmp_path)
     np.testing.assert_array_equal(
         drawing.figure.axes[0].lines[0].get_ydata(), [8, 10, np.nan, 9, 11]
     )
+    assert drawing.figure.axes[0].get_ylim() == (0, 9)
     assert "`Misspelt` is not drawn" in drawing.caption
 
     analyze(path)

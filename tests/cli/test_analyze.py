@@ -32,6 +32,7 @@ def test_the_summary_and_its_files_match_the_runs(ddds, swept):
     assert "Across dt compare dcor_grid, not dcor" in result.stdout
     assert result.stdout.splitlines()[2].startswith("With noise = 0, ")
     assert len(result.stdout.splitlines()) < 40
+    assert f"Report: {swept}/analysis/report.html" in result.stderr
 
     runs, baselines = (pd.read_parquet(swept / table) for table in ("runs", "baselines"))
     runs["blind"] = runs["baseline_id"].map(baselines.set_index("run_id")["dcor"])

@@ -13,6 +13,7 @@ from ddds_cli.analysis.grid import Grid
 from ddds_cli.analysis.groupings import Grouping
 from ddds_cli.analysis.intervals import mean, quantiles
 from ddds_cli.analysis.metrics import Metric, with_unit
+from ddds_cli.analysis.sentences import listed
 from ddds_cli.arrays import Floats
 
 MAX_TERMS = 12
@@ -74,7 +75,10 @@ def _box_plot(grid: Grid, name: str, panels: list[tuple[Grouping, Metric]]) -> c
         "lengths, and circles are runs beyond."
         + (" Each box pools the other factors." if len(grouping.members[0]) > 1 else "")
     )
-    title = f"{metric.name} by {', '.join(dict.fromkeys(each.name for each, _ in panels))}"
+    factors, scores = (
+        list(dict.fromkeys(each.name for each in side)) for side in zip(*panels, strict=True)
+    )
+    title = f"{listed(scores)} by {listed(factors)}"
     return c.Drawing(f"box-{metric.name}-{name}", title, caption, figure)
 
 

@@ -174,6 +174,5 @@ def _layer(axes: Axes, layer: Layer, rows: pd.DataFrame) -> None:
             y = rows[layer.y].to_numpy(float)
             points = [np.insert(values[order], gaps, np.nan) for values in (x, y)]
             if layer.role == "truth":  # wide and pale, to show under an estimate that matches it
-                axes.plot(*points, lw=2.4, zorder=1.5, **(style | {"color": c.PALE_GREY}))
-            else:
-                axes.plot(*points, lw=0.9, **style)
+                style |= {"lw": 2.4, "zorder": 1.5, "color": c.PALE_GREY}
+            axes.plot(*points, **style)
