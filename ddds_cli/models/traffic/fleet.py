@@ -47,7 +47,7 @@ def poisson_times(rate: float, start: float, end: float, count: int, rng: Genera
     times = np.full((1, count), start)
     while times[-1].min() <= end:
         gaps = rng.exponential(1 / rate, (batch, count))
-        times = np.vstack([times, times[-1] + gaps.cumsum(axis=0)])
+        times = np.vstack([times[:-1], np.vstack([times[-1], gaps]).cumsum(axis=0)])
     times = times[1:][times[1:].min(axis=1) <= end].T
     return np.ascontiguousarray(np.where(times <= end, times, np.inf))
 

@@ -169,7 +169,8 @@ def _sweep(
         if physics.uses_ifvdm:
             for lane in range(LANES):
                 v, gap, closing, to_line = _look_ahead(row, lane, red_b, red_d, physics)
-                for_line = _ifvdm(v, to_line, v, physics)
+                # Only a real line may cap it: a faster leader pulls harder than a free road.
+                for_line = _choose(row[LINE + lane] < FAR, _ifvdm(v, to_line, v, physics), FAR)
                 row[ACCELERATION + lane] = min(_ifvdm(v, gap, closing, physics), for_line)
         else:
             for lane in range(LANES):
