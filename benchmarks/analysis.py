@@ -20,7 +20,7 @@ sweep:
   particles: {from: 100, to: 2000, step: 100}
   noise: [1, 2]
 """
-STEPS = 100
+STEPS = 50
 
 
 def timed(*arguments: object) -> tuple[float, float]:
@@ -38,9 +38,10 @@ def figures(root: Path) -> Iterator[Figure]:
     timed("analyze", root / "warm")
     sweep, sweep_cpu = timed("sweep", *PAPER, "--out", root / "paper", "--jobs", 1)
     analysis, analysis_cpu = timed("analyze", root / "paper")
+    drawn = len(list(root.glob("paper/*/analysis/*.png")))
     detail = (
-        f"one core: sweep {sweep_cpu:.0f} s of CPU ({sweep:.0f} s by the clock), analysis "
-        f"{analysis_cpu:.0f} s ({analysis:.0f} s)"
+        f"one core: sweep {sweep_cpu:.0f} s of CPU ({sweep:.0f} s by the clock), "
+        f"analysis with {drawn} figures {analysis_cpu:.0f} s ({analysis:.0f} s)"
     )
     yield Figure("2022 paper, analysis over sweep", analysis_cpu / sweep_cpu, "at most", 1, detail)
 

@@ -22,7 +22,6 @@ from ddds_cli.errors import InputError, Place
 # CPU times are noisy: a cell counts as dearer only if it takes this many times as long.
 EQUAL_COST = 1.1
 MAX_RIVALS = 200
-POWER = 0.8
 
 
 @dataclass(frozen=True)
@@ -139,8 +138,10 @@ def bound_losses(merits: Floats, margin: float) -> Losses:
     deviation = np.sqrt(ratio(np.maximum(squares - n * gap**2, 0), n - 1))
     confidence = 1 - ALPHA / (count - 1)
     half = t_quantile(n - 1, confidence) * deviation / np.sqrt(np.maximum(n, 1))
-    reach = special.ndtri(confidence) + special.ndtri(POWER)
-    needed = np.square(ratio(reach * deviation, margin - gap))
+    # A lead over a rival may be luck, so the forecast does not count on it.
+    reach = special.ndtri(confidence)
+    needed = np.square(ratio(reach * deviation, margin - np.maximum(gap, 0)))
+    needed += reach**2 / 2  # Guenther's allowance for Student's wider interval
     low, high = np.nan_to_num(gap - half, nan=0), gap + half
     for bound in (low, high, needed):
         bound[np.isnan(bound)] = np.inf

@@ -84,7 +84,7 @@ def pick_statement(findings: Findings, pick: Recommendation) -> Statement:
         return Statement(_given(pick, f"there is only one cell{cell and f': {cell}'}."), [facts])
     if pick.status == "undecided":
         remedy = (
-            f"About {needed:,} replications would decide."
+            f"About {needed:,} replications should decide."
             if needed and needed <= MAX_RUNS
             else "Add replications, or widen --margin."
         )

@@ -92,12 +92,14 @@ def analyze(
 
 def _say_where(analyses: "list[Analysis]", path: Path) -> None:
     from ddds_cli.analysis.files import index_path
+    from ddds_cli.analysis.grid import settings_text
 
     first, *others = analyses
     say(f"Report: {index_path(path) if others else first.report}")
     for pick, file in zip(first.recommendations, first.recommended_studies, strict=False):
         if pick.status == "shown" and pick.settings and not others:
-            say(f"For `ddds assimilate`: {file}")
+            given = f" with {settings_text(pick.given)}" if pick.given else ""
+            say(f"For `ddds assimilate`{given}: {file}")
 
 
 def _show_analysis(analysis: "Analysis", only: TableName | None, with_digest: bool) -> None:

@@ -80,7 +80,19 @@ def test_the_replications_asked_for_do_decide(tmp_path):
 
     first = pick(20)
     assert first.status == "undecided"
-    assert pick(20 + first.replications_needed * 2).status == "shown"
+    assert pick(first.replications_needed).status == "shown"
+
+
+@pytest.mark.parametrize("truth", [[0, 0], [0] * 20, np.linspace(0, 0.1, 10)])
+def test_the_forecast_of_replications_is_mostly_enough_and_not_far_too_many(truth):
+    rng = np.random.default_rng(2)
+
+    def losses(count):
+        return bound_losses(rng.normal(np.c_[truth], 0.2, (len(truth), int(count))), 0.04)
+
+    asked = [found.needed.min() for _ in range(80) if (found := losses(10)).high.min() > 0.04]
+    enough, fifth = (np.mean([losses(n / k + 2).high.min() <= 0.04 for n in asked]) for k in (1, 5))
+    assert enough > 0.8 > fifth
 
 
 def test_the_best_cell_within_a_budget(tmp_path):
