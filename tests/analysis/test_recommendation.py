@@ -70,6 +70,8 @@ def test_a_swept_dt_is_ranked_on_the_common_grid(tmp_path):
     (asked,) = analyze(path, metric="dcor", files=False)
     assert asked.recommendations[0].settings == {"dt": 5}
     assert "compare dcor_grid, not dcor" in asked.warnings[0]
+    (asked,) = analyze(path, metric="rate_rmse", files=False)
+    assert any("compare grid_rate_rmse, not rate_rmse" in text for text in asked.warnings)
 
 
 def test_the_replications_asked_for_do_decide(tmp_path):

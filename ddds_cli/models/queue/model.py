@@ -44,6 +44,7 @@ class Queue(Model[QueueCloud]):
     counters = ("arrivals", "departures")
     scores = {
         "rate_rmse": Score("RMSE of the two rates", "lower", "jobs/s"),
+        "grid_rate_rmse": Score("RMSE of the two rates on the common grid", "lower", "jobs/s"),
         "rate_coverage": Score("Coverage of the two rates", "neither"),
     }
 
@@ -189,10 +190,11 @@ class Queue(Model[QueueCloud]):
         ]
 
     def score(self, evidence: Evidence) -> Outcome:
+        means = {"rate_rmse": "rmse", "grid_rate_rmse": "grid_rmse", "rate_coverage": "coverage"}
         return Outcome(
             {
-                f"rate_{kind}": sum(evidence.scores[f"{kind}_{rate}"] for rate in RATES) / 2
-                for kind in ("rmse", "coverage")
+                name: sum(evidence.scores[f"{kind}_{rate}"] for rate in RATES) / 2
+                for name, kind in means.items()
             }
         )
 
