@@ -28,19 +28,20 @@ SCORES = {
 TABLES: Mapping[str, Mapping[str, type]] = {
     "arrivals": {"time": float, "error": float, "cluster": int, "match_ratio": float},
     "estimates": {"cluster": int, "time": float, "low": float, "high": float, "expected": float},
-    "densities": {"cluster": int, "time": float, "density": float},
+    "densities": {"cluster": int, "time": float, "density": float, "relative": float},
 }
 CHARTS = (
     Chart(
         "arrival-densities",
         "When loaded trucks reach the elevator",
         "Time (min)",
-        "Probability density (1/min)",
+        "Density, as a share of its peak",
         (
             Layer("rule", "arrivals", "True arrival", "truth", x="time"),
-            Layer("line", "densities", "Estimate", "estimate", "time", "density", group="cluster"),
+            Layer("line", "densities", "Estimate", "estimate", "time", "relative", group="cluster"),
         ),
-        "Each curve is fitted to one cluster of the particles' arrival times.",
+        "Each curve is fitted to one cluster of the particles' arrival times. It can match a true "
+        "arrival at which it is above one half.",
     ),
     Chart(
         "arrival-errors",
@@ -84,6 +85,8 @@ def estimate(records: Sequence[Record]) -> tuple[list[Density], dict[str, Column
         "cluster": numbers.repeat([len(curve.times) for curve in outlines]),
         "time": np.concatenate([curve.times for curve in outlines]),
         "density": np.concatenate([curve.values for curve in outlines]),
+        # One sharp peak can be a hundred times the others, and would flatten them in a chart.
+        "relative": np.concatenate([curve.values / curve.values.max() for curve in outlines]),
     }
     return densities, {"estimates": estimates, "densities": curves}
 
