@@ -131,14 +131,13 @@ class Traffic(TrafficSettings, Model[TrafficCloud]):
         checked_label(event)
 
     def readings(self, cloud: TrafficCloud) -> Columns:
-        """How many passages the working sensors would report in the span, on average."""
-        if not cloud.legs:
-            return {}
-        leg, reports = cloud.legs[-1], np.zeros(len(cloud.fleet))
+        """How many passages each working sensor would report in the span, on average."""
+        start, end = (cloud.legs[-1].start, cloud.legs[-1].end) if cloud.legs else (0.0, 0.0)
+        reports = {}
         for sensor in self.live_sensors:
-            real = np.isfinite(passages(cloud.fleet, sensor, leg.start)).sum(axis=1)
-            reports += self.detection_probability * real + self.false_rate * (leg.end - leg.start)
-        return {"passage": reports}
+            real = np.isfinite(passages(cloud.fleet, sensor, start)).sum(axis=1)
+            reports[sensor] = self.detection_probability * real + self.false_rate * (end - start)
+        return reports
 
     def measure(self, cloud: TrafficCloud) -> Columns:
         on_ab = on_stretch(self, cloud.fleet, "AB")
@@ -189,7 +188,7 @@ class Traffic(TrafficSettings, Model[TrafficCloud]):
         scores = trajectory_scores(self, true, found, edges)
         events = [event for step in evidence.observations for event in step.events or ()]
         for sensor in "AB":
-            raw = np.array([e.time for e in events if e.kind == "passage" and e.label == sensor])
+            raw = np.array([event.time for event in events if event.kind == sensor])
             errors = passage_scores(
                 sensor.lower(), truth.passed[sensor], raw, edges, self.min_headway
             )

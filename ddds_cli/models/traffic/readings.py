@@ -13,8 +13,8 @@ from ddds_cli.filtering.observation import Event, Observation
 from ddds_cli.models.traffic.settings import SENSORS, STRETCHES, TrafficSettings
 from ddds_cli.models.traffic.signals import SIGNALS, time_in_red
 
-EVENT_KINDS = ("passage", "travel_time", "accumulation", "probe", "probe_sink")
-LABELS = {"passage": SENSORS, "travel_time": STRETCHES, "accumulation": STRETCHES}
+# A passage has its sensor's letter as its kind.
+EVENT_KINDS = (*SENSORS, "travel_time", "accumulation", "probe", "probe_sink")
 RED_GRACE = 2.5  # s at the start of red, in which vehicles that could not stop still cross
 
 
@@ -46,7 +46,7 @@ def read(road: TrafficSettings, observation: Observation, latest: Mapping[str, f
         sensor: cleaned(
             road,
             sensor,
-            np.array([event.time for event in sorted_out["passage", sensor]], float),
+            np.array([event.time for event in sorted_out[sensor, ""]], float),
             latest.get(sensor, -inf),
         )
         for sensor in road.live_sensors
@@ -86,9 +86,11 @@ def checked_label(event: Event) -> str:
     kind, value, label = event.kind, event.value, event.label.strip()
     if kind not in EVENT_KINDS:
         raise _refusal(event, "is of no known kind", f"Choose from: {', '.join(EVENT_KINDS)}.")
-    if kind in LABELS and (label := label.upper()) not in LABELS[kind]:
+    if kind in SENSORS:
+        return ""
+    if kind in ("travel_time", "accumulation") and (label := label.upper()) not in STRETCHES:
         cause = f"has the label `{event.label[:40]}`" if label else "has no label"
-        raise _refusal(event, cause, f"Label it with one of: {', '.join(LABELS[kind])}.")
+        raise _refusal(event, cause, f"Label it with its stretch: {' or '.join(STRETCHES)}.")
     match kind:
         case "travel_time" if not 0 < value < inf:
             wanted = "the seconds that the vehicle took"

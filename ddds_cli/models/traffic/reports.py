@@ -25,7 +25,7 @@ def report(
     for sensor, stream in zip(SENSORS, streams, strict=True):
         if sensor in road.live_sensors:
             times = detected(road, truth.passed[sensor], horizon, noise, stream)
-            events += [Event(time, "passage", label=sensor) for time in times.tolist()]
+            events += [Event(time, sensor) for time in times.tolist()]
     for stretch in STRETCHES:
         for left, taken in travel_times(road, truth, stretch, horizon):
             events.append(Event(left, "travel_time", taken, stretch))

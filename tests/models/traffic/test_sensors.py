@@ -81,20 +81,20 @@ def test_a_probe_follows_a_true_vehicle_in_each_cycle():
 def test_a_dead_sensor_is_silent_and_changes_no_other():
     _, working = history(Traffic())
     _, without_b = history(Traffic(working_sensors="a, c d e f"))
-    others = [event for event in events_of(working, "passage") if event.label != "B"]
-    assert [(e.time, e.label) for e in events_of(without_b, "passage")] == [
-        (e.time, e.label) for e in others
-    ]
+    for sensor in "ABCDEF":
+        before, after = ([e.time for e in events_of(o, sensor)] for o in (working, without_b))
+        assert before
+        assert after == ([] if sensor == "B" else before)
 
 
 @pytest.mark.parametrize(
     ("event", "message"),
     [
-        (Event(1, "passage", nan, "G"), "has the label `G`"),
-        (Event(1, "passage"), "has no label"),
+        (Event(1, "accumulation", 3, "G"), "has the label `G`"),
+        (Event(1, "travel_time", 9), "has no label"),
         (Event(1, "crash"), "no known kind"),
         (Event(1, "travel_time", nan, "AB"), "has no value"),
-        (Event(1, "travel_time", 9, "A"), "AB, CD"),
+        (Event(1, "travel_time", 9, "A"), "AB or CD"),
         (Event(1, "accumulation", -1, "CD"), "has the value -1"),
         (Event(1, "probe", inf, "bus"), "position in metres"),
         (Event(1, "probe_sink", 4, "bus"), "1, 2 or 3"),

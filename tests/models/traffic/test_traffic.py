@@ -64,7 +64,7 @@ def observed(road, horizon, seed=1):
 
 
 def seen(*passages, end=60):
-    return Observation(0, end, events=tuple(Event(t, "passage", label=s) for t, s in passages))
+    return Observation(0, end, events=tuple(Event(*passage) for passage in passages))
 
 
 def test_medians_with_the_usual_sensors(usual):
@@ -205,7 +205,7 @@ def test_guided_weights_give_the_exact_chance_that_a_lone_report_was_false():
 def test_a_probe_picks_the_particles_that_drive_like_it(weighting):
     road = Traffic(weighting=weighting, working_sensors="A", **FLAWLESS)
     track = [Event(2.0 + k, "probe", 15.0 * k, "bus") for k in range(6)]
-    observation = Observation(0, 60, events=(Event(2.0, "passage", label="A"), *track))
+    observation = Observation(0, 60, events=(Event(2.0, "A"), *track))
     cloud, _ = proposed(road, observation)
     fit = road.log_likelihood(cloud, observation, 1.0)
     assert np.corrcoef(fit, passages(cloud.fleet, "B")[:, 0])[0, 1] < -0.99
@@ -213,7 +213,7 @@ def test_a_probe_picks_the_particles_that_drive_like_it(weighting):
 
 def test_a_guided_travel_time_picks_the_particles_that_took_it():
     road = Traffic(weighting="guided", working_sensors="A", slowest_entry=0.2, **FLAWLESS)
-    events = (Event(2.0, "passage", label="A"), Event(11.0, "travel_time", 9.0, "AB"))
+    events = (Event(2.0, "A"), Event(11.0, "travel_time", 9.0, "AB"))
     cloud, _ = proposed(road, observation := Observation(0, 60, events=events))
     best = road.log_likelihood(cloud, observation, 1.0).argmax()
     assert passages(cloud.fleet, "B")[best, 0] == pytest.approx(11, abs=0.05)
@@ -221,10 +221,11 @@ def test_a_guided_travel_time_picks_the_particles_that_took_it():
 
 def test_predicted_reports_agree_with_the_sensors():
     road, rng = Traffic(), np.random.default_rng(1)
-    predicted = road.readings(road.advance(road.initial(500, rng), 0, 600, rng))["passage"]
-    histories = [observed(road, 600, seed) for seed in range(30)]
-    counts = [sum(e.kind == "passage" for o in steps for e in o.events) for steps in histories]
-    assert np.mean(counts) == pytest.approx(predicted.mean(), rel=0.05)
+    predicted = road.readings(road.advance(road.initial(500, rng), 0, 600, rng))
+    kinds = [e.kind for seed in range(30) for o in observed(road, 600, seed) for e in o.events]
+    for sensor in "ABCDEF":
+        expected = 30 * predicted[sensor].mean()
+        assert kinds.count(sensor) == pytest.approx(expected, abs=3.5 * expected**0.5)
 
 
 @pytest.mark.parametrize(
@@ -263,3 +264,13 @@ def test_stored_passages_give_the_twins_estimates_and_paths(ddds, write_study, t
     pd.testing.assert_frame_equal(
         paths, pd.read_parquet(results / "reconstructed_paths")[paths.columns]
     )
+
+
+def test_a_plain_log_of_passages_shows_a_dead_sensor(ddds, write_study, tmp_path):
+    study = write_study("model: traffic\nset: {particles: 50}\ndata: {columns: {kind: Sensor}}")
+    steps = observed(Traffic(working_sensors="ABCEF"), 1200)
+    rows = [f"{e.time},{e.kind.lower()}" for o in steps for e in o.events if len(e.kind) == 1]
+    (tmp_path / "log.csv").write_text("\n".join(["Time,Sensor", *rows]))
+    result = ddds("assimilate", study, "log.csv")
+    assert result.exit_code == 0
+    assert "does not fit the data: `D`" in result.stderr
