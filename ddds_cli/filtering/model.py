@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from inspect import get_annotations
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar, cast
 
 from numpy.random import Generator
@@ -56,6 +57,14 @@ class Model(Settings, ABC, Generic[Cloud]):
     scores: ClassVar[Mapping[str, Score]] = {}
     tables: ClassVar[Mapping[str, Mapping[str, type]]] = {}  # name -> column -> float, int or str
     charts: ClassVar[Sequence[Chart]] = ()
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        # The attributes above are no settings, even if a subclass annotates them.
+        cls.__annotations__ = {
+            name: ClassVar[Any] if name in get_annotations(Model) else annotation
+            for name, annotation in get_annotations(cls).items()
+        }
+        super().__init_subclass__(**kwargs)
 
     # What every filter needs.
 
