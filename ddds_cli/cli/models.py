@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,14 +20,21 @@ def models(
     described = describe_models(name)
     if name is None:
         show_table(("model", "what it is"), [(model.name, model.summary) for model in described])
-        say("`ddds models NAME` lists a model's settings.")
+        say("`ddds models NAME` lists a model's settings. NAME may be your own file.py:Name.")
+        say("To write one, start from `ddds init tank` (numpy), `line` (SimPy) or `desk` (DEVS).")
         return
     model = described[0]
-    variables = (f"{name} ({unit})" if unit else name for name, unit in model.variables.items())
     show(f"{model.name}: {model.summary}")
-    show(f"Estimates: {', '.join(variables)}. Headline score: {model.headline}.\n")
+    show(f"Estimates: {_with_units(model.variables)}. Headline score: {model.headline}.")
+    events = f"events ({', '.join(model.event_kinds)})" if model.event_kinds else ""
+    observed = ", ".join(filter(None, [_with_units(model.sensors), events]))
+    show(f"Observes: {observed or 'nothing'}.\n")
     headers = ("setting", "default", "unit", "side", "meaning")
     show_table(headers, [_row(setting) for setting in model.settings.values()])
+
+
+def _with_units(units: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} ({unit})" if unit else name for name, unit in units.items())
 
 
 def _row(setting: "Setting") -> tuple[str, ...]:

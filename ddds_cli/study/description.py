@@ -1,8 +1,8 @@
 """What `ddds models` tells about a model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from inspect import getdoc
+from inspect import cleandoc
 
 from ddds_cli.filtering.settings import Setting
 from ddds_cli.models.registry import BUILT_IN, find_model
@@ -14,6 +14,8 @@ class ModelDescription:
     name: str
     summary: str
     variables: Mapping[str, str]
+    sensors: Mapping[str, str]
+    event_kinds: Sequence[str]
     headline: str
     settings: Mapping[str, Setting]
 
@@ -23,10 +25,16 @@ def describe_models(name: str | None = None) -> list[ModelDescription]:
     descriptions = []
     for reference in [name] if name else BUILT_IN:
         model = find_model(reference).load()
-        summary = (getdoc(model) or "").partition("\n")[0]
+        summary = cleandoc(model.__doc__ or "").partition("\n")[0]
         descriptions.append(
             ModelDescription(
-                reference, summary, model.variables, model.headline, settings_of(model)
+                reference,
+                summary,
+                model.variables,
+                model.sensors,
+                model.event_kinds,
+                model.headline,
+                settings_of(model),
             )
         )
     return descriptions

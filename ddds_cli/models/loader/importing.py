@@ -64,6 +64,8 @@ def remedy_for(error: BaseException) -> str:
                 "All particles share the model, so it cannot change. Keep all that changes in the "
                 "particle's state, and compute a constant in a `functools.cached_property`."
             )
+        case ValueError() if "mutable default" in str(error):
+            return "An annotated attribute is a setting. Use a tuple, or drop the annotation."
         case SystemExit():
             return 'Put a script\'s own work under `if __name__ == "__main__":`.'
     return "Correct this line, or what it is given."

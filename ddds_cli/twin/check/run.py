@@ -10,6 +10,7 @@ from itertools import islice
 from os import PathLike
 
 from ddds_cli.errors import InputError
+from ddds_cli.filtering.settings import declared_settings
 from ddds_cli.models.loader.importing import remedy_for
 from ddds_cli.places import describe, place_of_class, place_of_error
 from ddds_cli.study.cell import Cell
@@ -97,7 +98,13 @@ def _try_cell(study: Study, cell: Cell, replication: int) -> BaseException | Non
         if study.options.paired and (dt := max(study.swept.get("dt", [0]))) > trial.schedule().dt:
             check_pairing(trial, dt)
     except Finding as finding:
-        levels = ", ".join(f"{name}: {cell.values[name]}" for name in study.swept)
+        # The first `dt` or `particles` is rarely the cause, and would only mislead.
+        levels = ", ".join(
+            f"{name}: {cell.values[name]}"
+            for name, swept in study.swept.items()
+            if cell.values[name] != swept[0]
+            or name.split(".")[-1] in declared_settings(study.model)
+        )
         where = f" (Found with {levels}.)" if levels else ""
         raise InputError(finding.cause, finding.remedy + where, finding.place) from None
     except (Exception, SystemExit) as error:

@@ -1,0 +1,73 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from ddds_cli import load_study
+from ddds_cli.study.starter import starters
+from ddds_cli.twin.run import run_twin
+
+
+@pytest.mark.parametrize("name", ["tank", "line", "desk"])
+def test_an_example_passes_the_check_and_learns_from_its_data(name, ddds):
+    result = ddds("init", name)
+    assert result.stdout.split() == [f"{name}.yaml", f"{name}.py"]
+    assert result.stderr == f"Next: ddds sweep {name}.yaml\n"
+    assert ddds("check", f"{name}.yaml").exit_code == 0
+
+    study = load_study(f"{name}.yaml")
+    cell, score = next(study.cells()), f"rmse_{next(iter(study.model.variables))}"
+    with_data, without = (
+        sum(run_twin(each, replication, study.options).summary[score] for replication in range(3))
+        for each in (cell, study.baseline_of(cell))
+    )
+    assert with_data < 0.9 * without
+
+
+def test_the_array_example_takes_at_most_25_lines():
+    assert len(starters()["tank"][1].read_text().splitlines()) <= 25
+
+
+def test_every_starter_is_listed_and_loads(ddds):
+    listed = dict(line.split(maxsplit=1) for line in ddds("init", "--list").stdout.splitlines())
+    assert list(listed) == list(starters())
+    for name in listed:
+        assert ddds("init", name).exit_code == 0
+        assert load_study(f"{name}.yaml").cell_count > 0
+
+
+def test_no_file_is_replaced(ddds):
+    assert ddds("init", "tank").exit_code == ddds("init", "Tank.py").exit_code == 0
+    Path("tank.yaml").unlink()
+    Path("tank.py").write_text("mine")
+    result = ddds("init", "tank")
+    assert (result.exit_code, Path("tank.py").read_text()) == (2, "mine")
+    assert "tank.py: This file already exists" in result.stderr
+    assert not Path("tank.yaml").exists()
+    assert "Did you mean `tank`?" in ddds("init", "tnak").stderr
+
+
+def test_models_describes_a_users_model(ddds):
+    ddds("init", "tank")
+    shown = " ".join(ddds("models", "tank.py:Tank").stdout.split())
+    assert "Observes: level (cm)." in shown
+    assert "leak 0.2 1/s both share of the level that drains" in shown
+
+
+def test_reading_results_never_runs_the_models_code(ddds, tmp_path):
+    ddds("init", "tank")
+    marker = tmp_path / "imported"
+    with Path("tank.py").open("a") as model:
+        model.write(f"\nopen({str(marker)!r}, 'w').close()\n")
+    small = ["--set", "replications=2", "--set", "horizon=5", "--set", "dt=1"]
+    assert ddds("sweep", "tank.yaml", "-j", 1, *small).exit_code == 0
+    marker.unlink()
+    # A process of its own, as this one has the model already.
+    script = (
+        "from typer.testing import CliRunner; from ddds_cli.cli.app import app\n"
+        "for line in 'status results', 'merge results/tank --out all', 'analyze results':\n"
+        "    assert not CliRunner().invoke(app, line).exit_code, line"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert not marker.exists()

@@ -1,0 +1,48 @@
+"""The manual's pages, followed as a reader would."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pandas as pd
+
+DOCS = Path(__file__).parents[1] / "docs"
+BLOCK = re.compile(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
+
+
+def follow(page, ddds):
+    """Write or patch each named file, and run each command. A `text` block is what that prints."""
+    for file, language, content, shown in BLOCK.findall((DOCS / page).read_text("utf-8")):
+        if language == "diff":
+            old, new = (line[1:] for line in content.splitlines())
+            Path(file).write_text(Path(file).read_text().replace(old, new))
+        elif file:
+            Path(file).write_text(content)
+        elif language == "sh":
+            for line in content.splitlines():
+                command, _, target = line.partition(" > ")
+                result = ddds(*shlex.split(command.removeprefix("ddds ")))
+                assert result.exit_code == (2 if shown.startswith("Error") else 0), result.output
+                if target:
+                    Path(target).write_text(result.stdout)
+            if shown:
+                assert result.output.split() == shown.split()
+
+
+def test_the_tutorial(ddds, monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")  # one worker starts sooner
+    follow("tutorial.md", ddds)
+    runs, baselines = (pd.read_parquet(f"results/carpark/{name}") for name in ("runs", "baselines"))
+    assert (len(runs), len(baselines)) == (72, 36)
+    spread = {name: runs.groupby(name).dcor_grid.mean().std() for name in ("dt", "particles")}
+    assert spread["dt"] > spread["particles"]
+    assert "parked" in Path("results/carpark/analysis/report.html").read_text("utf-8")
+    assert pd.read_csv("estimates.csv").time.iloc[-1] == 240
+
+
+def test_the_devs_example_learns_from_its_data(ddds, monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    follow("devs.md", ddds)
+    runs, baselines = (pd.read_parquet(f"results/road/{name}") for name in ("runs", "baselines"))
+    assert runs.crps_lead.mean() < 0.8 * baselines.crps_lead.mean()
+    assert set(pd.read_parquet("results/road/events").kind) == {"exit", "drone"}
