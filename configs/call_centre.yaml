@@ -11,12 +11,12 @@ replications: 20
 set:
   dt: 5                    # minutes between rows
   servers: 8               # agents
-  capacity: 50             # more calls than are ever in the centre
+  capacity: 100            # far above the busiest moment, so that it never binds
   max_rate: 5              # arrivals a minute: above the busiest five minutes
-  min_service_rate: 0.25   # calls that an agent ends in a minute: a call takes 2.5 to 4 minutes
-  max_service_rate: 0.4
-  perceived_noise: 1       # a count is off by about 1,
-  noise_exponent: 0        # whatever the length of its interval
+  min_service_rate: 0.2    # calls that an agent ends in a minute: a call takes 2.2 to 5 minutes
+  max_service_rate: 0.45
+  perceived_noise: 1.3     # a count is off by about 1; the rest allows for callers who hang up
+  noise_exponent: 0        # the error does not grow with the interval
   filter: adaptive
   particles: 2000
 

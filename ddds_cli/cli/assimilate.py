@@ -43,6 +43,7 @@ def assimilate(
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=SET_HELP)
     ] = None,
     checkpoint: Annotated[Path | None, _file("Save the state here, and carry on from it.")] = None,
+    report: Annotated[Path | None, _file("At the end, write an HTML page.")] = None,
     truth: Annotated[Path | None, _file("At the end, score against these true values.")] = None,
     records: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="At the end, write the model's tables.")
@@ -60,11 +61,11 @@ def assimilate(
     from ddds_cli.live.output import check_writable
     from ddds_cli.study.reader import load_study
 
-    for option, path in (("--out", out),):
+    for option, path in (("--out", out), ("--report", report)):
         if path:
             check_writable(path, option, study)
     if forecast is None:
-        loaded, what_if = load_study(study, overrides or ()), dict[str, Any]()
+        loaded, what_if = load_study(study, overrides or (), open_ended=True), dict[str, Any]()
     else:
         loaded, what_if = load_with_what_if(study, overrides or ())
     _explain(loaded, what_if)
@@ -87,6 +88,7 @@ def assimilate(
             replication=replication,
             checkpoint=checkpoint,
             truth=truth,
+            report=report,
             records=records,
             baud=baud,
             wait=wait,

@@ -58,6 +58,7 @@ def assimilate(
     replication: int = 0,
     checkpoint: File | None = None,
     truth: File | None = None,
+    report: File | None = None,
     records: File | None = None,
     baud: int = DEFAULT_BAUD,
     wait: bool = False,
@@ -71,7 +72,7 @@ def assimilate(
     for the forecast alone. The other arguments are the command's options; see docs/real-data.md.
     """
     target = Path(out) if isinstance(out, str | PathLike) else out or sys.stdout
-    written = {"--out": target, "--checkpoint": checkpoint}
+    written = {"--out": target, "--checkpoint": checkpoint, "--report": report}
     _check_files(written, [data, truth])
     if replication < 0 or baud <= 0:
         raise InputError("--replication or --baud is too low.", "Use at least 0 and 1.")
@@ -84,7 +85,7 @@ def assimilate(
         span = parse_span(forecast, time_unit_of(study), tracker.dt)
         tracker.forecast(span, thresholds, what_if or {})
     saved = checkpoint and Checkpoint(Path(checkpoint), identity_of(study, cell, replication))
-    history = History(tracker.columns, [*study.model.sensors]) if truth else None
+    history = History(tracker.columns, [*study.model.sensors]) if truth or report else None
     run = _Run(tracker, _output(target, format, tracker.columns), saved or None, history, on_row)
     kept: list[Any] = []
     if records is not None:
@@ -116,6 +117,13 @@ def assimilate(
         variables, clock = tuple(study.model.variables), tracker.memory.position.clock
         true_values = read_truth(Path(truth), history, variables, clock) if truth else {}
         outcome = replace(outcome, accuracy=accuracy_of(history, true_values))
+        if report:
+            from ddds_cli.live.report import write_report
+
+            title = study.name, "stdin" if data == "-" else Path(data).name
+            changed = {f"what-if {name}": value for name, value in (what_if or {}).items()}
+            settings = identity_of(study, cell, replication) | changed
+            write_report(Path(report), title, settings, tracker, history, true_values, notices.told)
     return outcome
 
 

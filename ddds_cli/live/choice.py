@@ -42,7 +42,7 @@ def load_with_what_if(
     """
     changes = {text: parse_override(text) for text in overrides}
     models = [text for text, change in changes.items() if match_key(change.key.text, ["model"])]
-    plain = load_study(path, models)
+    plain = load_study(path, models, open_ended=True)
     settings = what_if_settings(next(plain.cells()).assumed_model)
     kept, what_if = [], {}
     for text, change in changes.items():
@@ -51,7 +51,7 @@ def load_with_what_if(
             kept.append(text)
         else:
             what_if[name] = read_value(change.value, settings[name])
-    return load_study(path, kept), what_if
+    return load_study(path, kept, open_ended=True), what_if
 
 
 def unused_overrides(study: Study, overrides: Sequence[str]) -> list[str]:

@@ -17,7 +17,7 @@ def read(tmp_path, write_study):
     """The observations in some data, as (start, end, values). `read.told` has the notices."""
 
     def observations(data, *overrides, kind="file", model="queue", whole=False):
-        study = load_study(write_study(f"model: {model}\nset: {{horizon: 600}}"), overrides)
+        study = load_study(write_study(f"model: {model}"), overrides, open_ended=True)
         if kind == "file":
             path = tmp_path / "data"
             path.write_bytes(data if isinstance(data, bytes) else data.encode())

@@ -1,0 +1,72 @@
+"""One self-contained page about a run on real data."""
+
+from base64 import b64encode
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+from ddds_cli.analysis.figures.canvas import house_style, render
+from ddds_cli.arrays import Floats
+from ddds_cli.live.figures import drawings
+from ddds_cli.live.history import History
+from ddds_cli.live.output import writing
+from ddds_cli.live.tracker import Tracker
+from ddds_cli.live.truth import accuracy_of
+from ddds_cli.store.parts import replace_atomically
+from ddds_cli.text import printable
+
+
+def write_report(
+    path: Path,
+    title: tuple[str, str],
+    settings: Mapping[str, Any],
+    tracker: Tracker,
+    history: History,
+    truth: Mapping[str, Floats],
+    messages: Sequence[str],
+) -> None:
+    """`title` names the study and the data."""
+    clock, last = tracker.memory.position.clock, tracker.memory.last
+    assert last
+    time_label = f"Time ({clock.number_unit})"
+    with house_style():
+        pictures = [render(drawing) for drawing in drawings(history, truth, time_label)]
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader("ddds_cli.live"), PackageLoader("ddds_cli.analysis")]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template("assimilation.html").render(
+        name=title[0],
+        data=title[1],
+        overview=f"{len(history.times):,} observations, with a misfit in "
+        f"{history.column('misfit').mean():.0%}. The model's unit of time is {clock.time_unit}.",
+        last=last.text,
+        latest=list(_latest(history, tracker)),
+        accuracy=accuracy_of(history, truth),
+        messages=messages,
+        pictures=[(picture, b64encode(picture.png).decode()) for picture in pictures],
+        settings=settings,
+    )
+    with writing(path):
+        replace_atomically(path, printable(page).encode(errors="backslashreplace"))
+
+
+def _latest(history: History, tracker: Tracker) -> Iterator[str]:
+    def ranged(name: str) -> str:
+        mean, low, high = (history.column(name + end)[-1] for end in ("", "_low", "_high"))
+        return f"{mean:.3g} (90 % interval {low:.3g} to {high:.3g})"
+
+    for name in tracker.filter.model.variables:
+        yield f"{name} is {ranged(name)}."
+    if forecaster := tracker.forecaster:
+        span = f"{forecaster.span:g} {tracker.memory.position.clock.time_unit}"
+        for name in forecaster.names:
+            when = f"Over the next {span}" if name in forecaster.summed else f"In {span}"
+            yield f"{when}, {name} will be {ranged(f'{name}_forecast')}."
+        for threshold in forecaster.thresholds:
+            yield f"{threshold.column} is {history.column(threshold.column)[-1]:.0%}."
