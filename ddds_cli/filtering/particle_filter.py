@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from math import inf
 from typing import Any, Generic
 
@@ -51,6 +52,11 @@ class _Report:
     assimilations: int = 0
     particle_steps: int = 0
     records: list[Any] = field(default_factory=list)
+
+
+@lru_cache(maxsize=16)  # validating them would cost a live step more than the fork itself
+def _fork_settings(settings: FilterSettings, particles: int) -> FilterSettings:
+    return replace(settings, particles=particles, trigger=0, smoothing_lag=0)
 
 
 class ParticleFilter(Generic[Cloud]):
@@ -127,7 +133,7 @@ class ParticleFilter(Generic[Cloud]):
         class asks what would happen under other settings.
         """
         other = copy(self)
-        other.settings = replace(self.settings, particles=particles, trigger=0, smoothing_lag=0)
+        other.settings = _fork_settings(self.settings, particles)
         other.state = replace(self.state, rng=rng, history=[], lineage=None, waiting=None)
         other.state.select(self.model, systematic(self.state.weights.shares, particles, rng))
         if self.state.waiting:
