@@ -25,7 +25,7 @@ from ddds_cli.live.sources import find_source
 from ddds_cli.live.stored_run import stored_observations
 from ddds_cli.live.timeline import Timed
 from ddds_cli.live.tracker import Tracker
-from ddds_cli.live.truth import Accuracy, accuracy_of, read_truth
+from ddds_cli.live.truth import Accuracy, accuracy_of, check_truth, read_truth
 from ddds_cli.study.study import Study
 from ddds_cli.twin.warm_up import warm_up
 
@@ -79,6 +79,10 @@ def assimilate(
     if forecast is None and (thresholds or what_if):
         raise InputError("A threshold or a what-if needs a forecast.", "Add --forecast SPAN.")
 
+    variables = tuple(study.model.variables)
+    if truth and Path(data).is_file():  # beside a live source, the truth may be written as it runs
+        check_truth(Path(truth), variables)
+
     cell, notices = only_cell(study), Notices(on_notice)
     tracker = Tracker(study, cell, replication, notices)
     if forecast is not None:
@@ -114,15 +118,14 @@ def assimilate(
     if records is not None:
         write_records(Path(records), tracker.filter.model, kept)
     if history and history.times:
-        variables, clock = tuple(study.model.variables), tracker.memory.position.clock
+        clock = tracker.memory.position.clock
         true_values = read_truth(Path(truth), history, variables, clock) if truth else {}
         outcome = replace(outcome, accuracy=accuracy_of(history, true_values))
         if report:
             from ddds_cli.live.report import write_report
 
             title = study.name, "stdin" if data == "-" else Path(data).name
-            changed = {f"what-if {name}": value for name, value in (what_if or {}).items()}
-            settings = identity_of(study, cell, replication) | changed
+            settings = identity_of(study, cell, replication)
             write_report(Path(report), title, settings, tracker, history, true_values, notices.told)
     return outcome
 

@@ -61,7 +61,12 @@ class _Panels:
         for [axes], name in zip(rows, names, strict=True):
             axes.set_title(c.shortened(name, 80))
             if misfit.any():
-                shade = {"color": c.ORANGE, "alpha": 0.2, "lw": 0, "label": "Misfit"}
+                shade: dict[str, Any] = {
+                    "color": c.VERMILION,
+                    "alpha": 0.15,
+                    "lw": 0,
+                    "label": "Misfit",
+                }
                 full_height = axes.get_xaxis_transform()
                 axes.fill_between(self.times, 0, 1, misfit, transform=full_height, **shade)
         return [(row[0], name) for row, name in zip(rows, names, strict=True)]

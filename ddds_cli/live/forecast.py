@@ -42,6 +42,9 @@ class Threshold:
     def column(self) -> str:
         return f"chance_{self.name}_{_COMPARISONS[self.sign][0]}_{self.level:.12g}"
 
+    def __str__(self) -> str:
+        return f"{self.name} {'>' if self.sign == '=' else self.sign} {self.level:.12g}"
+
     def passed_by(self, columns: Columns) -> Any:
         return _COMPARISONS[self.sign][1](columns[self.name], self.level)
 
@@ -88,6 +91,7 @@ class Forecaster:
         for name in what_if.keys() - allowed.keys():
             raise InputError(f"`{name}` cannot change in a what-if.", suggest(name, allowed))
         values = {name: allowed[name].validate(value) for name, value in what_if.items()}
+        self.what_if = values
         self.parameters = {name: v for name, v in values.items() if name in model.priors()}
         self.model = replace(model, **{n: v for n, v in values.items() if n not in self.parameters})
         self.summed = {*model.counters, *model.event_kinds}

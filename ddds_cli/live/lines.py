@@ -25,6 +25,10 @@ _NOT_TEXT = {
 }
 
 
+def is_parquet(source: Source) -> bool:
+    return source.kind == "file" and _first_bytes(source.chunks()).startswith(PARQUET_MAGIC)
+
+
 def read_lines(source: Source) -> Iterator[str | Break]:
     """A line over MAX_LINE characters is cut just past that length, for the caller to refuse."""
     chunks = source.chunks()

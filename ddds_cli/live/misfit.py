@@ -8,9 +8,9 @@ are sizes of an error, not levels of significance: on enough real data every mod
 
 from collections import Counter
 from dataclasses import dataclass, field
+from math import isnan
 from typing import Any
 
-import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
@@ -32,7 +32,8 @@ def normal_scores(
 ) -> dict[str, float]:
     """Per sensor and kind of event, where the observation lies among the filter's predictions."""
     model = particle_filter.model
-    fork = particle_filter.fork(min(PREDICTION_PARTICLES, particle_filter.settings.particles), rng)
+    count = min(PREDICTION_PARTICLES, particle_filter.settings.particles)
+    fork = particle_filter.fork(count, rng)
     fork.step(Observation(observation.start, observation.end))
     readings = model.readings(fork.state.cloud)
     deviation = float(model.sensor_deviation(noise, observation.span))
@@ -43,8 +44,8 @@ def normal_scores(
     scores = {}
     for name, (value, deviation) in observed.items():
         if name in readings:
-            rank = ndtr((value - readings[name]) / max(deviation, 1e-12)).mean()
-            if not np.isnan(rank):
+            rank = ndtr((value - readings[name]) / max(deviation, 1e-12)).sum() / count
+            if not isnan(rank):
                 scores[name] = min(max(float(ndtri(rank)), -LARGEST_SCORE), LARGEST_SCORE)
     return scores
 

@@ -33,6 +33,8 @@ class Numbers:
 
     def read(self, text: str, column: str, delimiter: str = ",") -> Decimal | None:
         """None if the text is no number."""
+        if len(text) < 20 and text.isascii() and text.isdigit():
+            return Decimal(text)
         plain = text if text.isascii() else _normalised(text)
         if _EITHER_WAY.fullmatch(plain):
             plain = self._decided(plain, column, delimiter)

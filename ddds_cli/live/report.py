@@ -43,8 +43,8 @@ def write_report(
     page = environment.get_template("assimilation.html").render(
         name=title[0],
         data=title[1],
-        overview=f"{len(history.times):,} observations, with a misfit in "
-        f"{history.column('misfit').mean():.0%}. The model's unit of time is {clock.time_unit}.",
+        overview=f"{len(history.times):,} observations. The misfit warning was on for "
+        f"{history.column('misfit').mean():.0%} of them. The unit of time is {clock.time_unit}.",
         last=last.text,
         latest=list(_latest(history, tracker)),
         accuracy=accuracy_of(history, truth),
@@ -65,8 +65,11 @@ def _latest(history: History, tracker: Tracker) -> Iterator[str]:
         yield f"{name} is {ranged(name)}."
     if forecaster := tracker.forecaster:
         span = f"{forecaster.span:g} {tracker.memory.position.clock.time_unit}"
+        if changes := [f"{name} = {value}" for name, value in forecaster.what_if.items()]:
+            yield f"The forecasts are a what-if, with {', '.join(changes)}."
         for name in forecaster.names:
             when = f"Over the next {span}" if name in forecaster.summed else f"In {span}"
             yield f"{when}, {name} will be {ranged(f'{name}_forecast')}."
         for threshold in forecaster.thresholds:
-            yield f"{threshold.column} is {history.column(threshold.column)[-1]:.0%}."
+            chance = history.column(threshold.column)[-1]
+            yield f"The chance of {threshold} within {span} is {chance:.0%}."

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ddds_cli.errors import InputError, Place
 from ddds_cli.live.layout import Layout, find_layout, lacking_roles, no_column, usual_header
-from ddds_cli.live.lines import MAX_LINE, PARQUET_MAGIC, read_lines
+from ddds_cli.live.lines import MAX_LINE, is_parquet, read_lines
 from ddds_cli.live.notices import Notices
 from ddds_cli.live.protocol import END, split_checksum
 from ddds_cli.live.sources import Break, Source
@@ -45,7 +45,7 @@ def read_rows(
     source: Source, study: Study, heading: Heading, notices: Notices
 ) -> Iterator[Row | InputError | Break]:
     """A line that cannot be read comes as an error, not raised. Fills in `heading`."""
-    if source.kind == "file" and next(source.chunks(), b"")[:4] == PARQUET_MAGIC:  # type: ignore[index]
+    if is_parquet(source):
         return _parquet_rows(source.name, study, heading)
     return _TextTable(source, study, heading, notices).rows()
 

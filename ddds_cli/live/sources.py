@@ -17,6 +17,11 @@ from ddds_cli.live.notices import Notices
 if TYPE_CHECKING:
     from serial import Serial
 
+if sys.platform == "win32":
+    _TerminalError = OSError
+else:
+    from termios import error as _TerminalError
+
 CHUNK_BYTES = 1 << 16
 RETRY_SECONDS = 0.25
 SETTLE_SECONDS = 0.05
@@ -116,3 +121,5 @@ def _open_port(name: str, baud: int) -> "Serial":
     except (ValueError, OverflowError):
         cause = f"The port cannot run at {baud} baud."
         raise InputError(cause, "Give the device's rate with --baud.", Place(name)) from None
+    except _TerminalError as error:  # pyserial lets it through if the device goes just now
+        raise OSError(*error.args) from None

@@ -1,8 +1,9 @@
 """Scoring a run against a table of true values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from itertools import islice
 from math import nan
 from pathlib import Path
 
@@ -12,9 +13,9 @@ from ddds_cli.arrays import Floats
 from ddds_cli.errors import InputError, Place
 from ddds_cli.live.clock import Clock
 from ddds_cli.live.history import History
-from ddds_cli.live.lines import read_lines
+from ddds_cli.live.lines import is_parquet, read_lines
 from ddds_cli.live.numbers import is_missing
-from ddds_cli.live.rows import DELIMITERS, Heading, located, split_cells
+from ddds_cli.live.rows import DELIMITERS, MAX_TITLE_LINES, Heading, located, split_cells
 from ddds_cli.live.sources import file_source
 from ddds_cli.study.keys import match_key
 
@@ -35,6 +36,12 @@ class Accuracy:
         )
 
 
+def check_truth(path: Path, variables: tuple[str, ...]) -> None:
+    """Refuse before the run a file that could never score it."""
+    if not any(_header(line, variables)[0] for line in islice(_lines(path), MAX_TITLE_LINES)):
+        raise _useless(path, "There is no column of a variable beside a `time`.", variables)
+
+
 def read_truth(
     path: Path, history: History, variables: tuple[str, ...], clock: Clock
 ) -> dict[str, Floats]:
@@ -43,8 +50,7 @@ def read_truth(
     clock, after = replace(clock, heading=Heading(clock.heading.layout)), None
     columns: dict[str, int] = {}
     truth: dict[str, Floats] = {}
-    for number, line in enumerate(read_lines(file_source(str(path))), 1):
-        assert isinstance(line, str)
+    for number, line in enumerate(_lines(path), 1):
         try:
             if not columns:
                 columns, clock.heading.delimiter = _header(line, variables)
@@ -60,8 +66,7 @@ def read_truth(
         except InputError as error:
             raise located(error, Place(str(path), number)) from None
     if not any(np.isfinite(values).any() for values in truth.values()):
-        remedy = f"Give a CSV file with `time`, as in the data, and any of: {', '.join(variables)}."
-        raise InputError("No true value matches an estimate.", remedy, Place(str(path)))
+        raise _useless(path, "No true value has the time of an estimate.", variables)
     return truth
 
 
@@ -78,6 +83,23 @@ def accuracy_of(history: History, truth: Mapping[str, Floats]) -> dict[str, Accu
                 constant_rmse=float(true.std()),
             )
     return scores
+
+
+def _lines(path: Path) -> Iterator[str]:
+    source = file_source(str(path))
+    if not is_parquet(source):
+        return (line for line in read_lines(source) if isinstance(line, str))
+    import pandas as pd
+
+    try:
+        return iter(pd.read_parquet(path).to_csv(index=False).splitlines())
+    except (OSError, ValueError):
+        raise InputError("The file is damaged.", "Write it again.", Place(str(path))) from None
+
+
+def _useless(path: Path, cause: str, variables: tuple[str, ...]) -> InputError:
+    remedy = f"Give a table with `time`, as in the data, and any of: {', '.join(variables)}."
+    return InputError(cause, remedy, Place(str(path)))
 
 
 def _header(line: str, variables: tuple[str, ...]) -> tuple[dict[str, int], str]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ddds_cli.errors import InputError, Place, suggest
 from ddds_cli.filtering.observation import Event, Observation
+from ddds_cli.live.choice import only_cell
 from ddds_cli.live.numbers import is_missing
 from ddds_cli.live.rows import Fatal, Row
 from ddds_cli.live.timeline import MAX_GAP_STEPS, Timed, Timeline
@@ -24,7 +25,7 @@ class EventTable:
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline, self.position = timeline, timeline.position
-        model = timeline.study.model
+        model = self.model = only_cell(timeline.study).assumed_model
         self.kinds = {fold(kind): kind for kind in (*model.sensors, *model.event_kinds)}
         self.events: list[Event] = []
         self.values: dict[str, float] = {}
@@ -32,9 +33,10 @@ class EventTable:
         self.blind_until: Decimal | None = None  # windows that start before this were not seen
 
     def take(self, row: Row) -> Iterator[Timed]:
-        timeline, position, model = self.timeline, self.position, self.timeline.study.model
+        timeline, position, model = self.timeline, self.position, self.model
         kind, value = self._kind(row), timeline.number(row, "value")
         values = {sensor: timeline.number(row, sensor) for sensor in model.sensors}
+        event = self._event(row, kind, value)
         after = None if position.latest is None else position.latest - _INSTANT
         moment = timeline.moment(row, "time", after)
         if position.reached is None:
@@ -55,10 +57,8 @@ class EventTable:
         while time > position.reached + timeline.dt:
             yield self._close()
         self.last = time
-        if kind and kind in model.event_kinds:
-            number = nan if value is None else float(value)
-            label = row.cells.get("label", "")
-            self.events.append(Event(timeline.model_time(time), kind, number, label))
+        if event:
+            self.events.append(event._replace(time=timeline.model_time(time)))
         elif kind:
             values[kind] = value
         self.values |= {name: float(v) for name, v in values.items() if v is not None}
@@ -85,6 +85,14 @@ class EventTable:
             cause = f"The model has no event `{text[:40]}`."
             raise InputError(cause, suggest(text, self.kinds.values()))
         return self.kinds[fold(text)]
+
+    def _event(self, row: Row, kind: str | None, value: Decimal | None) -> Event | None:
+        """Still without its time: it is checked before the row can change anything."""
+        if kind is None or kind not in self.model.event_kinds:
+            return None
+        event = Event(0.0, kind, nan if value is None else float(value), row.cells.get("label", ""))
+        self.model.check_event(event)
+        return event
 
     def _close(self) -> Timed:
         timeline, position = self.timeline, self.position

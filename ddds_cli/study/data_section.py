@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, Literal
 from zoneinfo import available_timezones
 
@@ -30,6 +31,7 @@ _SECONDS = {name: Decimal(length) for length, names in _UNITS.items() for name i
 UNIT_REMEDY = "Choose from: us, ms, s, min, h, d, week."
 
 
+@lru_cache(maxsize=64)  # asked for every row of data
 def seconds_in(unit: str) -> Decimal | None:
     """The length of a unit of time, or None if it is not one."""
     return _SECONDS.get(fold(unit))

@@ -1,6 +1,8 @@
 from datetime import datetime, timedelta
+from io import StringIO
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from ddds_cli import load_study
@@ -45,3 +47,18 @@ def counts_text():
         return "time,arrivals,departures\n" + "".join(lines)
 
     return text
+
+
+@pytest.fixture
+def run(ddds, write_study, tmp_path):
+    """`ddds assimilate` on some text, with a small filter. Gives the result, with its `table`."""
+
+    def assimilate(data, *options, study="model: queue\nset: {particles: 100}", exit_code=0):
+        (tmp_path / "data.csv").write_text(data)
+        result = ddds("assimilate", write_study(study), "data.csv", *options)
+        assert result.exit_code == exit_code, result.stderr
+        if result.stdout.startswith("time,"):
+            result.table = pd.read_csv(StringIO(result.stdout))
+        return result
+
+    return assimilate
