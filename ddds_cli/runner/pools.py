@@ -6,15 +6,19 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import joblib
+from joblib.externals.loky import ProcessPoolExecutor
 
 from ddds_cli.errors import InputError, Place, ResourceError
 from ddds_cli.runner.worker import Batch, BatchResult, run_batch, start_worker
 
 CONNECT_SECONDS = 4
 WAIT_FOR_WORKERS_SECONDS = 60
+IDLE_SECONDS = 300
+THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 
 
 class WorkerLost(Exception):
@@ -27,31 +31,55 @@ class Pool:
 
     def map(self, batches: Iterable[Batch]) -> Generator[BatchResult]:
         """Results as they finish. Closing the iterator ends the work that is under way."""
-        calls = (joblib.delayed(run_batch)(batch) for batch in batches)
+        try:
+            yield from self._results(batches)
+        except Exception as error:  # `run_batch` keeps a run's own errors to itself
+            raise WorkerLost(f"{type(error).__name__}: {' '.join(str(error).split())}") from error
+
+    def _results(self, batches: Iterable[Batch]) -> Iterator[BatchResult]:
         parallel = joblib.Parallel(
             return_as="generator_unordered", batch_size=1, pre_dispatch=self.backlog()
         )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="joblib")  # about the abandoned batches
+            yield from parallel(joblib.delayed(run_batch)(batch) for batch in batches)
+
+
+class _LoneWorker(Pool):
+    """For one job `joblib.Parallel` would stay in this process, which must outlive a crash."""
+
+    def _results(self, batches: Iterable[Batch]) -> Iterator[BatchResult]:
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", module="joblib")  # about the abandoned batches
-                yield from parallel(calls)
-        except Exception as error:  # `run_batch` keeps a run's own errors to itself
-            raise WorkerLost(f"{type(error).__name__}: {' '.join(str(error).split())}") from error
+            for batch in batches:
+                yield _lone_executor().submit(run_batch, batch).result()
+        except BaseException:
+            _lone_executor().shutdown(kill_workers=True)
+            _lone_executor.cache_clear()
+            raise
+
+
+@cache
+def _lone_executor() -> Any:
+    return ProcessPoolExecutor(
+        max_workers=1,
+        timeout=IDLE_SECONDS,
+        initializer=start_worker,
+        initargs=(os.getpid(),),
+        env={f"{library}_NUM_THREADS": "1" for library in THREAD_LIMITS},
+    )
 
 
 @contextmanager
 def local_pool(jobs: int) -> Iterator[Pool]:
-    # For one job joblib would stay in this process, which must outlive a run that crashes. So it
-    # gets two workers, and one batch at a time.
     with joblib.parallel_config(
         "loky",
-        n_jobs=max(jobs, 2),
+        n_jobs=jobs,
         inner_max_num_threads=1,
         max_nbytes=None,
         initializer=start_worker,
         initargs=(os.getpid(),),
     ):
-        yield Pool(lambda: 1 if jobs == 1 else 2 * jobs)
+        yield _LoneWorker(lambda: 1) if jobs == 1 else Pool(lambda: 2 * jobs)
 
 
 @contextmanager
@@ -68,7 +96,7 @@ def dask_pool(address: str) -> Iterator[Pool]:
                     "is intact. Start it and `dask worker`, then run the same command to go on."
                 ) from None
 
-        # Here too, joblib would stay in this process if it counted only one thread.
+        # As with one job, joblib would stay in this process if it counted only one thread.
         joblib.parallel.get_active_backend()[0].effective_n_jobs = lambda _: threads()
         yield Pool(lambda: 2 * threads())
 

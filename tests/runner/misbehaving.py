@@ -14,6 +14,7 @@ from ddds_cli import ArrayModel, setting
 class Walk(ArrayModel):
     variables = {"position": "m"}
     sensors = {"position": "m"}
+    time_step = 1
 
     fault: str = setting("nothing", "what goes wrong")
     switch: str = setting("", "the fault shows while this file exists")
