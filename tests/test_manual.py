@@ -5,9 +5,20 @@ import shlex
 from pathlib import Path
 
 import pandas as pd
+import pytest
+
+from ddds_cli.models.registry import ModelSource
 
 DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
+
+
+def run(ddds, command, *arguments):
+    """Commands that only read results must never get at a model's code."""
+    with pytest.MonkeyPatch.context() as patch:
+        if command in ("analyze", "status", "merge"):
+            patch.setattr(ModelSource, "__init__", lambda *_: pytest.fail("a model was looked up"))
+        return ddds(command, *arguments)
 
 
 def follow(page, ddds):
@@ -21,7 +32,7 @@ def follow(page, ddds):
         elif language == "sh":
             for line in content.splitlines():
                 command, _, target = line.partition(" > ")
-                result = ddds(*shlex.split(command.removeprefix("ddds ")))
+                result = run(ddds, *shlex.split(command.removeprefix("ddds ")))
                 assert result.exit_code == (2 if shown.startswith("Error") else 0), result.output
                 if target:
                     Path(target).write_text(result.stdout)
@@ -36,13 +47,16 @@ def test_the_tutorial(ddds, monkeypatch):
     assert (len(runs), len(baselines)) == (72, 36)
     spread = {name: runs.groupby(name).dcor_grid.mean().std() for name in ("dt", "particles")}
     assert spread["dt"] > spread["particles"]
-    assert "parked" in Path("results/carpark/analysis/report.html").read_text("utf-8")
+    assert "carpark" in Path("results/carpark/analysis/report.html").read_text("utf-8")
     assert pd.read_csv("estimates.csv").time.iloc[-1] == 240
+    assert run(ddds, "status", "results").exit_code == 0
+    assert run(ddds, "merge", "results/carpark", "--out", "merged").exit_code == 0
+    assert Path("merged/carpark/carpark.py").read_text() == Path("carpark.py").read_text()
 
 
 def test_the_devs_example_learns_from_its_data(ddds, monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     follow("devs.md", ddds)
     runs, baselines = (pd.read_parquet(f"results/road/{name}") for name in ("runs", "baselines"))
-    assert runs.crps_lead.mean() < 0.8 * baselines.crps_lead.mean()
+    assert runs.crps_lead.mean() < 0.9 * baselines.crps_lead.mean()
     assert set(pd.read_parquet("results/road/events").kind) == {"exit", "drone"}

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -53,21 +51,3 @@ def test_models_describes_a_users_model(ddds):
     shown = " ".join(ddds("models", "tank.py:Tank").stdout.split())
     assert "Observes: level (cm)." in shown
     assert "leak 0.2 1/s both share of the level that drains" in shown
-
-
-def test_reading_results_never_runs_the_models_code(ddds, tmp_path):
-    ddds("init", "tank")
-    marker = tmp_path / "imported"
-    with Path("tank.py").open("a") as model:
-        model.write(f"\nopen({str(marker)!r}, 'w').close()\n")
-    small = ["--set", "replications=2", "--set", "horizon=5", "--set", "dt=1"]
-    assert ddds("sweep", "tank.yaml", "-j", 1, *small).exit_code == 0
-    marker.unlink()
-    # A process of its own, as this one has the model already.
-    script = (
-        "from typer.testing import CliRunner; from ddds_cli.cli.app import app\n"
-        "for line in 'status results', 'merge results/tank --out all', 'analyze results':\n"
-        "    assert not CliRunner().invoke(app, line).exit_code, line"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True)
-    assert not marker.exists()
