@@ -34,3 +34,10 @@ def test_stored_and_emulated_events_give_the_twin_runs_estimates(
         arrivals = pd.read_parquet(f"{records}/estimates.parquet")
         assert len(arrivals) > 4
         pd.testing.assert_frame_equal(arrivals, twin["estimates"])
+
+
+def test_an_unknown_phase_is_reported_with_its_row(ddds, write_study):
+    rows = "time,kind,value,label\n22,truck_0,200,travel_to_elevator\n25,elevator,-100,asleep\n"
+    result = ddds("assimilate", write_study("model: mine"), write_study(rows, "events.csv"))
+    assert result.exit_code == 2
+    assert "events.csv, line 3" in result.stderr and "no phase `asleep`" in result.stderr
