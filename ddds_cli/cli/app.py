@@ -69,6 +69,13 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
         except KeyboardInterrupt as stop:
             number = stop.signal_number if isinstance(stop, Interrupted) else signal.SIGINT
             raise typer.Exit(128 + number) from None
+        except Exception as error:
+            from ddds_cli.places import describe, place_of_error
+
+            if not (place := place_of_error(error)):
+                raise
+            say(f"Error: {place}: The model raises {describe(error)} Correct it, and run again.")
+            raise typer.Exit(2) from None
 
     return guarded
 

@@ -51,3 +51,16 @@ def test_models_describes_a_users_model(ddds):
     shown = " ".join(ddds("models", "tank.py:Tank").stdout.split())
     assert "Observes: level (cm)." in shown
     assert "leak 0.2 1/s both share of the level that drains" in shown
+
+
+def test_live_commands_keep_a_models_prints_and_exceptions_out_of_the_data(ddds):
+    ddds("init", "tank")
+    with Path("tank.py").open("a") as model:
+        model.write("        print('moved')\n        assert now < 3, 'burst'\n")
+    one_cell = ["tank.yaml", "--set", "dt=1", "--set", "assumed.leak=0.2"]
+    played = ddds("emulate", *one_cell, "--set", "horizon=3", "--speed", 0)
+    assert ("moved" in played.stderr, "moved" in played.stdout) == (True, False)
+    Path("levels.csv").write_text(played.stdout + "4,20\n")
+    result = ddds("assimilate", "tank.yaml", "levels.csv", *one_cell[1:])
+    assert result.exit_code == 2
+    assert "tank.py, line 25: The model raises AssertionError: burst." in result.stderr

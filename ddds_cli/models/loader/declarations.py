@@ -10,7 +10,7 @@ from ddds_cli.errors import InputError, Place, suggest
 from ddds_cli.filtering.model import Model
 from ddds_cli.filtering.outputs import Score
 from ddds_cli.filtering.settings import declared_settings
-from ddds_cli.places import ORIGIN, describe, place_of_class
+from ddds_cli.places import ORIGIN, describe, place_of, place_of_class
 
 Fault = tuple[str, str, str]  # the attribute, the cause and the remedy
 _STYLES = "`ArrayModel`, `ParticleModel`, `DevsModel` or `Model`"
@@ -36,7 +36,8 @@ def model_in(module: ModuleType, name: str) -> type[Model[Any]]:
     if not _is_model(model):
         raise InputError(f"`{name}` is not a model.", f"Make it a subclass of {_STYLES}.", place)
     for word, cause, remedy in _faults(model):
-        raise InputError(cause, remedy, place_of_class(model, word) or place)
+        method = place_of(getattr(model, word, None))
+        raise InputError(cause, remedy, method or place_of_class(model, word) or place)
     return model
 
 
@@ -46,9 +47,7 @@ def _is_model(value: object) -> bool:
 
 def _faults(model: type[Model[Any]]) -> Iterator[Fault]:
     yield from _setting_faults(model)
-    for method in sorted(model.__abstractmethods__):
-        arguments = ", ".join(inspect.signature(getattr(model, method)).parameters)
-        yield "", f"`{model.__name__}` lacks a method.", f"Define `{method}({arguments})`."
+    yield from _method_faults(model)
     for name in ("variables", "sensors"):
         units = getattr(model, name)
         if not isinstance(units, Mapping) or not _all_text([*units, *units.values()]):
@@ -72,6 +71,32 @@ def _faults(model: type[Model[Any]]) -> Iterator[Fault]:
     if not isinstance(scores, Mapping) or not all(isinstance(s, Score) for s in scores.values()):
         remedy = 'Write it as scores = {"delay": Score("Mean delay")}.'
         yield "scores", "`scores` does not map names to `Score`s.", remedy
+
+
+def _method_faults(model: type[Model[Any]]) -> Iterator[Fault]:
+    style = next(base for base in model.__mro__ if base.__module__.startswith("ddds_cli."))
+    for name, expected in inspect.getmembers(style, inspect.isfunction):
+        arguments = list(inspect.signature(expected).parameters)
+        remedy = f"Define `{name}({', '.join(arguments)})`."
+        if name in model.__abstractmethods__:
+            yield "", f"`{model.__name__}` lacks a method.", remedy
+        own = inspect.getattr_static(model, name)
+        if not name.startswith("_") and inspect.isfunction(own) and not _takes(own, *arguments):
+            yield name, f"`{name}` does not take the arguments that it will be given.", remedy
+    if not _takes(model.__init__, model, **dict.fromkeys(declared_settings(model))):
+        yield (
+            "__init__",
+            "A model is made from its settings, so it has no `__init__` of its own.",
+            "Declare each as `size: int = 3`, and derive the rest in a `cached_property`.",
+        )
+
+
+def _takes(function: Any, /, *arguments: object, **named: object) -> bool:
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(*arguments, **named)
+    except TypeError:
+        return False
+    return True
 
 
 def _setting_faults(model: type[Model[Any]]) -> Iterator[Fault]:

@@ -71,6 +71,11 @@ def remedy_for(error: BaseException) -> str:
     return "Correct this line, or what it is given."
 
 
+def _print(*values: object, file: Any = None, **options: Any) -> None:
+    """What a model prints is no result, so it must not mix with the data on stdout."""
+    print(*values, file=file or sys.stderr, **options)
+
+
 def _package_of(bundle: Bundle) -> str:
     name = f"_ddds_model_{bundle.identity}"
     if name not in sys.modules:
@@ -107,7 +112,7 @@ class _Importer(MetaPathFinder, Loader):
         } | {name for name, file in self.files.items() if file.endswith("/__init__.py")}
         # A model in `queue.py` still gets the standard library's `queue`.
         self.local = {name.split(".")[1] for name in self.files} - sys.stdlib_module_names
-        self.builtins = {**vars(builtins), "__import__": self._import}
+        self.builtins = {**vars(builtins), "__import__": self._import, "print": _print}
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         if name not in self.files and name not in self.packages:
