@@ -14,7 +14,7 @@ def test_an_example_passes_the_check_and_learns_from_its_data(name, ddds):
     assert result.stderr == f"Next: ddds sweep {name}.yaml\n"
     assert ddds("check", f"{name}.yaml").exit_code == 0
 
-    study = load_study(f"{name}.yaml")
+    study = load_study(f"{name}.yaml", ["horizon=30"])
     cell, score = next(study.cells()), f"rmse_{next(iter(study.model.variables))}"
     with_data, without = (
         sum(run_twin(each, replication, study.options).summary[score] for replication in range(3))

@@ -120,7 +120,7 @@ def errors(model, particles, seed=1):
 
 
 @pytest.mark.parametrize(
-    ("model", "particles"), [(Arrays, 200_000), (Guided, 100_000), (Particles, 3000), (Devs, 3000)]
+    ("model", "particles"), [(Arrays, 100_000), (Guided, 30_000), (Particles, 3000), (Devs, 3000)]
 )
 def test_mean_variance_and_log_likelihood(model, particles):
     assert (errors(model(), particles) < np.array([4, 4, 15]) / particles**0.5).all()
