@@ -161,7 +161,7 @@ def baseline_table(results: Path) -> str:
 
 def section(results: Path) -> str:
     verdicts = [check(results, claim, HUANG).verdict for claim in CLAIMS]
-    tally = ", ".join(f"{kind}: {verdicts.count(kind)}" for kind in get_args(Verdict))
+    hold, fail, undecided = map(verdicts.count, get_args(Verdict))
     about_accuracy = [claim for claim in CLAIMS if not claim.measure]
     figures = "\n\n".join(illustration.markdown() for illustration in ILLUSTRATIONS)
     return f"""\
@@ -174,9 +174,12 @@ study for figure K is `configs/queue/figK_*.yaml`, with 100 truths in each cell.
 ### The claims of the 2022 paper
 
 The score is the paper's: the distance correlation at the assimilation times, `dcor`. "Ours" gives
-the means of the two sides of the contrast, and the effect is the first less the second. The margin
-for no effect is {NEGLIGIBLE["dcor"]}, or {NEGLIGIBLE["error"]:g} job. R is N × 50 / Δt. \
-Of {len(CLAIMS)} claims, {tally}.
+the means of the two sides of the contrast, and the effect is the first less the second. An effect
+below {NEGLIGIBLE["dcor"]}, or {NEGLIGIBLE["error"]:g} job, counts as none: a claimed effect does \
+not hold if its interval reaches down
+to zero and stays below that size. R is N × 50 / Δt.
+
+Of {len(CLAIMS)} claims, {hold} hold, {fail} do not, and {undecided} are undecided.
 
 {claims_table(results)}
 
@@ -225,7 +228,7 @@ Every claim is tried under every reading, by `dcor`. No reading was chosen for i
   (`deviation_*.yaml`). **Rates only**: the length gets none.
 - **2020**: that paper's set-up (`cho2020_*.yaml`). The true rates are redrawn every 15 s, and only
   the rates get system noise. Its claims are the same, except that it says nothing of the shape of
-  the fall with Δt, and sees no pattern in what is figure 7 here.
+  the curve over Δt, and sees no pattern in what is figure 7 here.
 - **Δt²**: sensor noise grows with Δt², as in that paper's formula, and not with Δt, as in its
   example. This changes nothing at Δt = 1.
 

@@ -43,7 +43,7 @@ CLAIMS = [
         "Δt = 1 against 5",
         between("dt == 1", "dt == 5", "particles == 1000"),
     ),
-    Claim(3, "The fall is convex", "mean of Δt = 1 and 5 against 3", _convex_in_dt),
+    Claim(3, "The curve over Δt is convex", "mean of Δt = 1 and 5 against 3", _convex_in_dt),
     Claim(
         4,
         "Accuracy grows with N",
