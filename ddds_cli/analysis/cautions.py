@@ -70,11 +70,13 @@ def _constants(findings: Findings) -> Iterator[str]:
         yield f"{name} is the same in every run, so it cannot rank anything. Try another --metric."
     if name.startswith("dcor"):
         named = grid.runs["constant_variables"].str.split(",").explode()
-        for variable, count in named[named.isin(grid.manifest.variables)].value_counts().items():
+        counts = named[named.isin(grid.manifest.variables)].value_counts()
+        for count in counts.unique():
+            variables = list(map(str, counts.index[counts == count]))
             yield (
-                f"The truth or the estimate of {variable} is constant in {count:,} of "
-                f"{counted(len(grid.runs), 'run')}. Its distance correlation is then 0, however "
-                f"good the estimate is; see rmse_{variable}."
+                f"The truth or the estimate of {listed(variables)} is constant in {count:,} of "
+                f"{counted(len(grid.runs), 'run')}. The distance correlation is then 0, however "
+                f"good the estimate is; try --metric rmse_{variables[0]}."
             )
 
 
@@ -144,6 +146,7 @@ def _some(grid: Grid, cells: Indices, among: Indices) -> str:
     if len(cells) == grid.size:
         return "every cell"
     text = f"{len(cells):,} of {counted(len(among), 'cell')}"
+    text += " with data" if len(among) < len(grid.cell_ids) else ""
     shared = [name for name in grid.varied if np.ptp(grid.positions[name][cells]) == 0]
     if not shared:
         return text

@@ -68,6 +68,8 @@ def answer(findings: Findings) -> list[Statement]:
     if budget := findings.question.budget:
         affordable = findings.budget_choices[:CONDITIONS_NAMED]
         found += [_within_budget(choice, findings.metric, budget) for choice in affordable]
+    if not findings.metric.is_ranked:
+        found.append(Statement(f"No cell is recommended: {findings.metric.name} ranks none."))
     if findings.shares:
         found.append(_what_matters(findings.shares))
     if findings.metric.is_ranked:
@@ -86,7 +88,7 @@ def pick_statement(findings: Findings, pick: Recommendation) -> Statement:
         remedy = (
             f"About {needed:,} replications should decide."
             if needed and needed <= MAX_RUNS
-            else "Add replications, or widen --margin."
+            else "Add replications."
         )
         doubt = f"No cell is shown to be within {margin} of the best. {remedy}"
         return Statement(_given(pick, "the data cannot decide."), [doubt, f"{cell} leads: {facts}"])

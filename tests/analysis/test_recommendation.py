@@ -54,7 +54,7 @@ def test_each_level_of_the_real_noise_gets_its_own_study_file(tmp_path, no_figur
         (cell,) = load_study(path / "analysis" / f"{name}.yaml").cells()
         assert (cell.values["noise"], cell.values["perceived_noise"]) == (level, level)
 
-    analyze(path, metric="rate_coverage")
+    assert "No cell is recommended" in analyze(path, metric="rate_coverage")[0].answer[0]
     assert not list(path.glob("analysis/recommended*"))
 
 
