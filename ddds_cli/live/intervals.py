@@ -12,6 +12,8 @@ from ddds_cli.live.timeline import Timed, Timeline
 JITTER = Decimal("0.1")  # the share of an interval by which a regular row may be early or late
 LONGEST = 10  # times the usual interval; anything longer is a gap
 RISES_TO_SUSPECT_TOTALS = 25
+ROWS_TO_JUDGE_THE_UNIT = 3
+UNLIKE_DT = 10  # rows this many times closer or further apart hint at a wrong unit
 
 
 class Intervals:
@@ -19,6 +21,7 @@ class Intervals:
         self.timeline, self.position, self.notices = timeline, timeline.position, timeline.notices
         self.mode = timeline.study.data.options.intervals
         self.rises: int | None = 0  # None once a count has fallen
+        self.first_distances: list[Decimal] = []
         self.previous: Mapping[str, Decimal] = {}
 
     def take(self, row: Row) -> Iterator[Timed]:
@@ -45,6 +48,8 @@ class Intervals:
             return
 
         elapsed = end - position.reached
+        if not is_first:
+            self._compare_with_dt(elapsed)
         timeline.tell_of_summer_time(row.place, moment, elapsed - (position.interval or 0))
         if has_totals:
             length, numbers = self._increments(numbers, elapsed, row.place)
@@ -70,6 +75,15 @@ class Intervals:
         seconds = (self.position.latest or 0) + timeline.dt
         timeline.replay_until = None if timeline.source.is_live else timeline.replay_until
         return Moment(seconds, timeline.clock.stamp(seconds))
+
+    def _compare_with_dt(self, elapsed: Decimal) -> None:
+        """Only the first rows are judged: a wrong unit shows in all of them."""
+        if len(self.first_distances) < ROWS_TO_JUDGE_THE_UNIT:
+            self.first_distances.append(elapsed)
+            ratios = [distance / self.timeline.dt for distance in self.first_distances]
+            is_off = min(ratios) > UNLIKE_DT or max(ratios) * UNLIKE_DT < 1
+            if is_off and len(ratios) == ROWS_TO_JUDGE_THE_UNIT:
+                self.timeline.doubt_unit(f"the rows are {self.timeline.describe(elapsed)} apart")
 
     def _given_start(self, row: Row, end: Moment) -> Decimal | None:
         if not row.cells.get("start"):

@@ -19,6 +19,8 @@ from ddds_cli.study.study import Study
 MAX_TITLE_LINES = 100
 DELIMITERS = ("\t", ";", ",", "|", " ")
 
+_COMMENT = re.compile(r"#(?!(N/A|[A-Z/0]+[!?]|#+)[,;\t|])")  # but not a spreadsheet's failed cell
+
 
 class Fatal(InputError):
     """A fault that would spoil every later line, so that skipping this one is no help."""
@@ -90,7 +92,7 @@ class _TextTable:
         self.source, self.study, self.heading, self.notices = source, study, heading, notices
         self.lines = enumerate(read_lines(source), 1)
         self.title: list[tuple[Place, str]] = []  # the lines above the header
-        self.checksums = False
+        self.checksums = self.has_rows = False
         self.json_layout: tuple[tuple[str, ...], Layout | None] = ((), None)
 
     def rows(self) -> Iterator[Row | InputError | Break]:
@@ -117,12 +119,16 @@ class _TextTable:
         if len(line) > MAX_LINE:
             raise InputError(f"The line has over {MAX_LINE:,} characters.", "Is this a table?")
         text = line.strip()
-        if not text or (text.startswith("#") and self.heading.layout):
+        if not text or (self.heading.layout and _COMMENT.match(text)):
             return None
         line = self._verified(line)
         if text.startswith("{"):
             return self._from_json(line)
         if self.heading.layout is None and not self._begin(line, place):
+            return None
+        is_first, self.has_rows = not self.has_rows, True
+        if is_first and not self.source.is_live and _holds_units(line):
+            self.notices.once("units", f"{place}: Taken for a row of units, and passed over.")
             return None
         return self._from_delimited(line)
 
@@ -226,6 +232,8 @@ class _TextTable:
         try:
             record = json.loads(line, parse_float=str, parse_int=str)
         except (ValueError, RecursionError):
+            if self.title and self.title[0][1].strip() == "[":
+                raise self._no_header() from None
             cause = f"`{line[:40]}` is not a JSON object."
             raise InputError(cause, "Write one whole object on each line.") from None
         if not (names := tuple(record)):
@@ -249,6 +257,10 @@ def _looks_like_data(cells: Sequence[str]) -> bool:
     """A title such as `2024 report,,` starts with a digit too."""
     first = cells[0].lstrip("+-.")
     return first[:1].isdigit() and not re.search(r"[^\W\d]{4}", first)
+
+
+def _holds_units(line: str) -> bool:
+    return any(map(str.isalpha, line)) and not any(map(str.isdigit, line))
 
 
 def _is_prose(layout: Layout, delimiter: str) -> bool:

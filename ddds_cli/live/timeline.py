@@ -150,6 +150,28 @@ class Timeline:
             return InputError(f"{time} is earlier than the one before.", remedy)
         return InputError(f"{time} is a duplicate of the one before.", remedy)
 
+    def doubt_unit(self, evidence: str) -> None:
+        remedy = "Check `dt` and `data.time_unit`."
+        if self.clock.has_numbers:
+            remedy = (
+                f"The times are read as {self.clock.number_unit}; `data.clock_unit` names another "
+                "unit, such as `ms`, or `d` for a spreadsheet's day numbers."
+            )
+        self.notices.once(
+            "unit", f"Warning: {evidence}, and `dt` is {self.describe(self.dt)}. {remedy}"
+        )
+
+    def doubt_day_numbers(self, first: Decimal, last: Decimal) -> None:
+        """Spreadsheets may export a date as its number of days since 1900."""
+        first_day, last_day = first / self.unit, last / self.unit
+        is_plain = self.clock.has_numbers and self.clock.number_unit == self.clock.time_unit
+        if (
+            is_plain
+            and self.unit < 86400
+            and 25_000 < first_day <= last_day < first_day + 400 < 75_000
+        ):
+            self.doubt_unit(f"all times lie within {self.describe(last - first)}")
+
     def tell_of_summer_time(self, place: Place, moment: Moment, excess: Decimal) -> None:
         """`excess` is by how much a step between rows is longer than the one before."""
         hour = getattr(moment.stamp.value, "hour", None)

@@ -149,6 +149,8 @@ class JobLog:
         everything = np.concatenate(list(offsets.values()))
         if position.reached is None:
             earliest = self.first + Decimal(int(everything.min())).scaleb(-6)
+            length = Decimal(int(np.ptp(everything))).scaleb(-6)
+            timeline.doubt_day_numbers(earliest, earliest + length)
             timeline.begin(earliest, timeline.edge_before(earliest))
         assert position.reached is not None
         if self.first - position.reached > 11 * MAX_GAP_STEPS * timeline.dt:

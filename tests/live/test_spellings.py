@@ -55,6 +55,8 @@ SAVED = {
     "a note over two lines": CLEAN.replace("departures", "departures,note").replace(
         "1.5", '1.5,"a\nb"'
     ),
+    "units row": CLEAN.replace(HEADER, HEADER + ",calls,calls\n"),
+    "comments": CLEAN.replace(HEADER, HEADER + "# calm, then busy\n"),
     "joined files": CLEAN.replace("0,2\n", "0,2\n" + HEADER),
     "minus sign": CLEAN.replace("-1\n", "−1\n"),
     "date and time apart": "date," + CLEAN.replace(" ", ","),
@@ -126,6 +128,8 @@ def test_columns_are_mapped_whatever_the_encoding(read):
         ("when,arrivals,departures\n1,1,1\n", "line 1: .*no column `time`"),
         ("time,arrivals,Arrivals,departures\n1,1,1,1\n", "line 1: Columns 2 and 3"),
         ('[{"time": 1}]', "JSON array"),
+        ('[\n  {\n    "time": 1', "JSON array"),
+        (HEADER + "1,1,1\n#REF!,1,1\n", "line 3: .*not a time"),
         ('{"time": 1, "arrivals": 1}\n{"time": 2', "line 2: .*not a JSON object"),
         ("PK\x03\x04", "spreadsheet"),
         ("PAR1 and no more", "damaged"),
@@ -135,6 +139,21 @@ def test_columns_are_mapped_whatever_the_encoding(read):
 def test_a_fault_is_named_with_its_row(read, data, message):
     with pytest.raises(InputError, match=message):
         read(data)
+
+
+@pytest.mark.parametrize("row", ["{0},1,1", "{0},{0}"])
+def test_a_spreadsheets_day_numbers_get_a_warning_until_the_unit_is_named(read, row):
+    header = HEADER if row.endswith("1") else "entered,left\n"
+    data = header + "".join(row.format(f"{45335.501 + k / 288:.10f}") + "\n" for k in range(5))
+    read(data, *MINUTES)
+    assert "day numbers" in read.told[0]
+    ends = [end for _, end, _ in read(data, *MINUTES, "data.clock_unit=d")]
+    assert ends == pytest.approx([5, 10, 15, 20, 25]) and not read.told
+
+
+def test_timestamps_far_from_dt_get_a_warning(read):
+    read(CLEAN, "dt=5")
+    assert any("300 s apart, and `dt` is 5 s" in text for text in read.told)
 
 
 def test_the_study_settles_what_is_ambiguous(read):
