@@ -107,7 +107,9 @@ class Simulation:
                         receivers = self.structure.route(sender, source)
                     for index, port in receivers:
                         if index == OUTSIDE:
-                            self.outputs.append(Output(now, port, copy_state(value)))
+                            kept = None if value is None else copy_state(value)
+                            # `Output(...)` would go through a Python function.
+                            self.outputs.append(tuple.__new__(Output, (now, port, kept)))
                             continue
                         context._index, receiver = index, atomics[index]
                         states[index] = new = receiver.external(
