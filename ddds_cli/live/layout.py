@@ -100,9 +100,11 @@ def no_column(role: str, names: Sequence[str], study: Study) -> InputError:
 
 
 def _position(role: str, form: Form, names: Sequence[str], study: Study) -> int | None:
+    versions = [[simplify(name) for name in names] for simplify in (fold, _without_unit)]
     for spelling in _spellings(role, form, study):
-        for simplify in (fold, _without_unit):
-            found = [index for index, name in enumerate(names) if simplify(name) == fold(spelling)]
+        wanted = fold(spelling)
+        for simplified in versions:
+            found = [index for index, name in enumerate(simplified) if name == wanted]
             if len(found) > 1:
                 cause = f"Columns {found[0] + 1} and {found[1] + 1} are both called `{spelling}`."
                 raise InputError(cause, "Rename or remove one of them.")

@@ -164,6 +164,8 @@ class _TextTable:
         return False
 
     def _take_header(self, line: str) -> bool:
+        if not any(map(str.isalpha, line)):
+            return False
         for delimiter in DELIMITERS:
             try:
                 layout = find_layout(split_cells(line, delimiter), self.study)
