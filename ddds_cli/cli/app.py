@@ -6,7 +6,6 @@ import sys
 from collections.abc import Callable
 from functools import wraps
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -81,8 +80,7 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _name in COMMANDS:
-    if find_spec(f"ddds_cli.cli.{_name}"):
-        app.command(_name)(_with_exit_codes(getattr(import_module(f"ddds_cli.cli.{_name}"), _name)))
+    app.command(_name)(_with_exit_codes(getattr(import_module(f"ddds_cli.cli.{_name}"), _name)))
 
 
 def main() -> None:

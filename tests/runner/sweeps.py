@@ -22,7 +22,7 @@ def tables(folder):
     """Every table through plain pandas, in a fixed order, without the one column that may vary."""
     found = {}
     for path in sorted(Path(folder).iterdir()):
-        if path.is_dir() and path.name != "analysis" and not path.name.startswith((".", "_")):
+        if (path / "columns.parquet").exists():
             frame = pd.read_parquet(path).drop(columns="seconds", errors="ignore")
             found[path.name] = frame.sort_values("run_id", kind="stable", ignore_index=True)
     return found
