@@ -1,12 +1,14 @@
 """The signalised road of Xie (2018): published and measured values, and the claims made."""
 
 from collections.abc import Mapping
+from dataclasses import astuple
 from pathlib import Path
 
 import pandas as pd
 
 from reproduction.verdicts import (
     CONFIGS,
+    Effect,
     Illustration,
     by_replication,
     effect,
@@ -172,8 +174,10 @@ def claims(runs: Runs) -> Rows:
         return judged(claim, setting, lambda found, _: found.is_negative(), names)
 
     def no_loss(setting, names=MAIN_SCORES, share=SMALL_LOSS) -> Rows:
-        claim = f"{setting} is no real loss"
-        return judged(claim, setting, lambda found, usual: found.is_within(share * usual), names)
+        def verdict_of(found: Effect, usual: float) -> str:
+            return Effect(*(value - share * usual for value in astuple(found))).is_negative()
+
+        return judged(f"{setting} is no real loss", setting, verdict_of, names)
 
     def robust(setting) -> list[str]:
         worst = max(SCORES, key=lambda score: scores(runs, setting, score).mean())

@@ -1,7 +1,7 @@
 # The published filter against the adaptive one, on the same data.
 
 model: traffic
-seed: 1
+seed: 2
 replications: 200
 baseline: false
 

@@ -1,8 +1,8 @@
 # The published weights and the guided ones, from all six sensors and from A and B alone.
 
 model: traffic
-seed: 1
-replications: 60
+seed: 2
+replications: 30
 baseline: false
 
 set:

@@ -8,19 +8,34 @@ and F reward luck and only a few particles survive.
 from math import log
 
 import numpy as np
+from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
 from ddds_cli.filtering.matching import LEAST_MEAN_FALSE, MOST_DETECTION_PROBABILITY, match_rows
 from ddds_cli.filtering.observation import Event, Observation
 from ddds_cli.models.traffic.cloud import TrafficCloud
 from ddds_cli.models.traffic.fleet import SINK_BEYOND, exit_positions, passages
-from ddds_cli.models.traffic.kernel import ARRIVAL, AT_C, EXIT, SINK, Flags
+from ddds_cli.models.traffic.kernel import ARRIVAL, AT_C, EXIT, POSITION, SINK, Flags
 from ddds_cli.models.traffic.readings import Readings
 from ddds_cli.models.traffic.settings import TrafficSettings
 
 REACH = 2  # minimum headways within which a simulated and a reported passage can pair up
 PER_MISCOUNTED_VEHICLE = log(1e-3)
 WITHOUT_TIMED_VEHICLE = log(0.01)
+DOUBTING_SHARE = 0.25
+
+
+def with_doubted_backlog(fleet: Floats, rng: Generator) -> Floats:
+    """Some particles forget the vehicles that wait before A.
+
+    Each entry that is reported adds an arrival, so a backlog would otherwise never drain. While
+    the jam is real, the particles that keep theirs fit better.
+    """
+    is_forgotten = (fleet[..., POSITION] < 0) & (rng.random((len(fleet), 1)) < DOUBTING_SHARE)
+    if is_forgotten.any():
+        fleet = fleet.copy()
+        fleet[is_forgotten, POSITION] = np.inf
+    return fleet
 
 
 def guide_turns(

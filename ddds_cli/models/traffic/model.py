@@ -27,7 +27,7 @@ from ddds_cli.models.traffic.fleet import (
     poisson_times,
     with_arrivals,
 )
-from ddds_cli.models.traffic.guided import guide_turns, guided_fit
+from ddds_cli.models.traffic.guided import guide_turns, guided_fit, with_doubted_backlog
 from ddds_cli.models.traffic.kernel import SPEED
 from ddds_cli.models.traffic.readings import EVENT_KINDS, Readings, checked_label, read
 from ddds_cli.models.traffic.reports import report
@@ -94,6 +94,8 @@ class Traffic(TrafficSettings, Model[TrafficCloud]):
             arrivals = poisson_times(self.demand / 3600, start, end, count, rng)
         else:
             arrivals = reconstruct_arrivals(entries, start, end, self.detector, count, rng)
+            if self.weighting == "guided":
+                cloud = replace(cloud, fleet=with_doubted_backlog(cloud.fleet, rng))
         cloud = self._informed(cloud, readings, end)
         driven = self._driven(cloud, with_arrivals(self, cloud.fleet, arrivals, rng), start, end)
         if self.weighting == "published":

@@ -186,6 +186,17 @@ def test_guided_vehicles_turn_where_one_was_seen():
     assert correction == pytest.approx([log(0.2 * 0.6)] * 200)
 
 
+def test_the_adaptive_filter_sees_a_jam_end():
+    road = Traffic(detection_probability=0.6)
+    jam = observed(Traffic(detection_probability=0.6, demand=1500), 1800)[:8]
+    # Eight jammed cycles, and then the usual traffic of another history.
+    particle_filter = ParticleFilter(road, FilterSettings(particles=200, filter="adaptive"), 1)
+    steps = [particle_filter.step(o) for o in [*jam, *observed(road, 1200, seed=2)[8:]]]
+    accumulations = [step.estimates.summary[0, 0] for step in steps]
+    assert np.mean(accumulations[4:8]) > 14
+    assert np.mean(accumulations[-8:]) < 10
+
+
 def test_guided_weights_give_the_exact_chance_that_a_lone_report_was_false():
     # The span has room for one vehicle. The report is false at prior odds of 0.2, and then a missed
     # vehicle is 0.4 times as likely as none. If it is real, B and the junction both missed it.
