@@ -23,8 +23,7 @@ def runs_of(study: Study | str, replications: int = TRUTHS) -> pd.DataFrame:
         study = study_of(f"model: queue\nbaseline: false\nreplications: {replications}\n{study}")
     with TemporaryDirectory() as folder:
         runs = ResultsFolder(sweep(study, Path(folder)).path).read("runs")
-    grid_rate_rmse = (runs.grid_rmse_arrival_rate + runs.grid_rmse_service_rate) / 2
-    runs = runs.assign(grid_rate_rmse=grid_rate_rmse, work=runs.particle_steps / runs.particles)
+    runs = runs.assign(work=runs.particle_steps / runs.particles)
     return runs.set_index("replication").sort_index()
 
 
