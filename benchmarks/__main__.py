@@ -3,7 +3,17 @@
 import subprocess
 import sys
 
-NAMES = ("queue", "sweeps", "analysis", "devs", "mine", "traffic", "live", "adaptive")
+NAMES = (
+    "queue",
+    "sweeps",
+    "analysis",
+    "devs",
+    "mine",
+    "traffic",
+    "live",
+    "call_centre",
+    "adaptive",
+)
 
 missed = []
 for name in sys.argv[1:] or NAMES:

@@ -57,21 +57,35 @@ def week_figures(folder: Path) -> Iterator[Figure]:
     yield Figure("share of the week with a misfit, 1 server", alone.misfit.mean(), "at least", 0.3)
 
 
-def fresh_noise_figure(folder: Path) -> Figure:
-    """The same calls with other sensor errors and filter seeds: how much is the luck of a draw?"""
+def redrawn_rmse(folder: Path, seed: int, stretch: float = 1.0) -> float:
+    """On the same calls, `stretch` times as long, with other sensor errors and filter seed."""
     log = pd.read_csv(folder / "bank_log.csv", parse_dates=["entered", "left"])
-    truth = pd.read_csv(folder / "bank_truth.csv", parse_dates=["time"])
-    exact = {
-        sensor: log[column].dt.ceil("5min").value_counts().reindex(truth.time, fill_value=0)
-        for sensor, column in (("arrivals", "entered"), ("departures", "left"))
-    }
-    errors = []
+    times = pd.read_csv(folder / "bank_truth.csv", parse_dates=["time"]).time
+    left = log.entered + (log.left - log.entered) * stretch
+    exact = pd.DataFrame(
+        {
+            sensor: moments.dt.ceil("5min").value_counts().reindex(times, fill_value=0)
+            for sensor, moments in (("arrivals", log.entered), ("departures", left))
+        }
+    )
+    noise = np.random.default_rng(seed).normal(size=exact.shape).round()
     with TemporaryDirectory() as scratch:
-        for seed in FRESH_SEEDS:
-            noise = np.random.default_rng(seed).normal(size=(len(truth), 2)).round()
-            (pd.DataFrame(exact) + noise).clip(lower=0).to_csv(path := Path(scratch) / "counts.csv")
-            errors.append(rmse(estimates(path, f"seed={seed}").queue_length - truth.queue_length))
-    detail = f"{len(errors)} draws, from {min(errors):.2f} to {max(errors):.2f}"
+        (exact + noise).clip(lower=0).to_csv(path := Path(scratch) / "counts.csv")
+        found = estimates(path, f"seed={seed}").queue_length
+    return rmse(found - (exact.arrivals - exact.departures).cumsum().to_numpy())
+
+
+def fresh_noise_figure(folder: Path) -> Figure:
+    """How much of the week's figure is the luck of one draw, or of this week's pace?"""
+    errors = [redrawn_rmse(folder, seed) for seed in FRESH_SEEDS]
+    shorter, longer = (
+        np.mean([redrawn_rmse(folder, seed, stretch) for seed in FRESH_SEEDS[:3]])
+        for stretch in (0.8, 1.2)
+    )
+    detail = (
+        f"{len(errors)} draws, from {min(errors):.2f} to {max(errors):.2f}; "
+        f"{shorter:.2f} and {longer:.2f} with calls 20 % shorter and longer"
+    )
     return Figure("RMSE with fresh noise, mean", np.mean(errors), "at most", MOST_RMSE, detail)
 
 

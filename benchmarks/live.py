@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
@@ -13,7 +14,7 @@ import numpy as np
 import psutil
 
 from benchmarks.measure import Figure, ddds_command, report
-from ddds_cli import emulate, load_study
+from ddds_cli import assimilate, emulate, load_study
 
 PAPER_SECONDS = 0.5  # the shortest interval that Huang et al. (2022) could keep up with
 TIMED_STEPS, WARM_STEPS = 5000, 20
@@ -47,13 +48,26 @@ def answer_seconds(study: Path, *options: object) -> np.ndarray:
     return np.array(seconds[WARM_STEPS:])
 
 
+def cpu_seconds(study: Path) -> np.ndarray:
+    """The same work without the pipes and the other processes of a busy machine."""
+    played, data = (
+        load_study(study, [f"horizon={WARM_STEPS + TIMED_STEPS}"]),
+        study.with_suffix(".csv"),
+    )
+    data.write_text("\n".join(emulate(played, speed=0)))
+    marks = []
+    assimilate(played, data, StringIO(), on_row=lambda _: marks.append(time.thread_time()))
+    return np.diff(marks[WARM_STEPS:])
+
+
 def latency_figure(study: Path) -> Figure:
     def summary(*options: object) -> np.ndarray:
         return 1000 * np.percentile(answer_seconds(study, *options), [50, 99])
 
     (median, worst), adaptive = summary(), summary("--set", "filter=adaptive")
     detail = (
-        f"median {median:.2f} ms, 99th percentile {worst:.2f} ms; "
+        f"median {median:.2f} ms, 99th percentile {worst:.2f} ms "
+        f"({1000 * np.percentile(cpu_seconds(study), 99):.2f} ms of CPU); "
         f"adaptive {adaptive[0]:.2f} and {adaptive[1]:.2f} ms"
     )
     share = 100 * worst / 1000 / PAPER_SECONDS

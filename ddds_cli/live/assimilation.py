@@ -107,7 +107,7 @@ def assimilate(
             source = find_source(str(data), baud, wait, notices)
             if source.is_live:
                 warm_up(cell)
-                run.pace = Pace(notices)
+                run.pace, tracker.is_live = Pace(notices), True
             position = tracker.memory.position
             observations = read_observations(source, study, tracker.dt, position, notices)
         outcome = replace(run.follow(observations), skipped=notices.counts[SKIPPED])
@@ -192,8 +192,10 @@ class _Run:
             if tracker.memory.last and not (self.pace and count):
                 self._commit()
         except KeyboardInterrupt as stop:
-            # It may have come in the middle of a step, so the last checkpoint stands.
             stopped = stop
+        finally:
+            # A stop or a fault may come in the middle of a step, so the last checkpoint stands,
+            # and a restart makes the rows after it again.
             if count and not self.checkpoint:
                 self.output.flush()
         return Assimilated(count, missing, misfit=misfit, stopped=stopped)

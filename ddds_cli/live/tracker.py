@@ -3,10 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import isfinite
 from typing import Any
 
 from numpy.random import Generator
 
+from ddds_cli.errors import InputError
 from ddds_cli.filtering.observation import Observation
 from ddds_cli.filtering.particle_filter import ParticleFilter, Step
 from ddds_cli.filtering.state import FilterState
@@ -45,6 +47,7 @@ class Tracker:
         rng = stream(study.options, cell, replication, Purpose.FILTER)
         self.filter = ParticleFilter(cell.assumed_model, cell.filter_settings, rng)
         self.dt, self.notices = cell.twin_settings.dt, notices
+        self.is_live = False
         self.forecaster: Forecaster | None = None
         self.keep_records: Callable[[Sequence[Any]], None] = lambda _: None
         self.memory = Memory(
@@ -83,7 +86,10 @@ class Tracker:
         step = self._checked_step(observation, stamp)
         memory.time, memory.last = observation.end, stamp
 
-        cells: list[Stamp | float | None] = [stamp, *step.estimates.summary.ravel().tolist()]
+        estimates = step.estimates.summary.ravel().tolist()
+        if not all(map(isfinite, estimates)):
+            self._tell_of_lost_estimate(step, stamp)
+        cells: list[Stamp | float | None] = [stamp, *estimates]
         if settings.perceived_noise == "auto":
             cells.append(step.perceived_noise)
         if settings.trigger:
@@ -94,6 +100,18 @@ class Tracker:
         if self.forecaster:
             cells += self.forecaster.forecast(memory.for_forecasts)
         return [*cells, int(memory.monitor.alarm is not None)]
+
+    def _tell_of_lost_estimate(self, step: Step, stamp: Stamp) -> None:
+        """A live run goes on, since its other variables may still be of use."""
+        summaries = zip(step.estimates.names, step.estimates.summary, strict=True)
+        name = next(name for name, summary in summaries if not all(map(isfinite, summary)))
+        error = InputError(
+            f"At {stamp.text} the model's `{name}` is not a finite number.",
+            "Look in the model for a division by zero or an overflow; `ddds check` may find it.",
+        )
+        if not self.is_live:
+            raise error
+        self.notices.once(f"lost {name}", f"Warning: {error}")
 
     def _checked_step(self, observation: Observation, stamp: Stamp) -> Step:
         if observation.is_missing:

@@ -11,6 +11,7 @@ import pytest
 import ddds_cli
 from ddds_cli.cli.live_view import _View
 from ddds_cli.cli.terminal import console
+from tests.test_manual import follow
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 QUEUE = "model: queue\nset: {particles: 100}"
@@ -134,6 +135,40 @@ def test_a_bad_option_is_refused_before_any_work(run, counts_text, options, mess
     assert message in result.stderr and not result.stdout
     assert Path("data.csv").read_text() == counts_text(3)
     assert Path("study.yaml").read_text() == QUEUE
+
+
+FAILING = """
+import numpy as np
+from ddds_cli import ArrayModel
+
+class Gauge(ArrayModel):
+    variables = sensors = {"level": "cm"}
+
+    def start(self, count, rng):
+        return {"level": rng.random(count)}
+
+    def move(self, cloud, now, span, rng):
+        if now >= 3:
+            cloud["level"] += FAULT
+"""
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"), [("np.nan", "At 4 the model's `level`"), ("1 / 0", "ZeroDivisionError")]
+)
+def test_a_model_that_fails_late_is_named_and_its_earlier_rows_are_kept(ddds, run, fault, message):
+    Path("gauge.py").write_text(FAILING.replace("FAULT", fault))
+    data = "time,level\n" + "".join(f"{time},0.5\n" for time in range(1, 7))
+    result = run(data, study="model: gauge.py:Gauge", exit_code=2)
+    assert message in result.stderr and list(result.table.time) == [1, 2, 3]
+    if fault == "np.nan":
+        live = ddds("assimilate", "study.yaml", "-", input=data)
+        assert (live.exit_code, live.stderr.count("not a finite number")) == (0, 1)
+
+
+def test_the_manuals_example(ddds):
+    follow("real-data.md", ddds)
+    assert "chance_queue_length_above_8" in pd.read_csv("estimates.csv")
 
 
 def test_data_without_rows_are_refused(run):
