@@ -1,0 +1,48 @@
+name: mine
+model: mine
+seed: 1
+replications: 2
+paired: true
+baseline: false
+clouds: 0
+set:
+  dt: 30.0
+  noise: 3.0
+  horizon: 64.0
+  grid_step: 1.0
+  particles: 20
+  perceived_noise: same
+  filter: bootstrap
+  resampling: multinomial
+  resample_below: 1.0
+  smoothing_lag: 0.0
+  noise_scale: 3.0
+  jump_hazard: auto
+  parameter_drift: auto
+  effective_target: 0.3333333333333333
+  particle_cap: 30.0
+  trigger: 0.0
+  max_interval: 150.0
+  drilling_least: 15.0
+  drilling_most: 30.0
+  drilling_mode: 18.75
+  tiring: 7.5
+  loaded_trip: 4.8
+  empty_trip: 2.4
+  descent: 3.0
+  ascent: 8.0
+  bottom_unloading_least: 5.0
+  bottom_unloading_most: 10.0
+  top_unloading_least: 2.0
+  top_unloading_most: 4.0
+  conveyor: 10.0
+  missed_events: 0.0
+  event_noise: 0.0
+  engine: compiled
+  interpolation: true
+  redraw: true
+  weighting: published
+  shift_cost: 0.0625
+  reading_floor: 0.01
+  event_tolerance: 0.2
+sweep: {}
