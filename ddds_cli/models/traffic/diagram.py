@@ -29,10 +29,7 @@ TIME_SPACE = Chart(
         Layer("line", "reconstructed_paths", "reconstructed", "estimate", **_LINE),
         Layer("bar", "red_phases", "red at B", "alert", x="start", x_end="end", y="position"),
     ),
-    caption=(
-        "Each line is a vehicle, level where it stands. A true line shows only where the "
-        "reconstruction leaves it. The tables hold the whole run."
-    ),
+    caption="Each line is a vehicle, level where it stands. The tables hold the whole run.",
     x_limits=(0, 300),
 )
 
