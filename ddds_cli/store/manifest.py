@@ -16,7 +16,7 @@ from ddds_cli.study.study import Study, StudyOptions
 from ddds_cli.twin.scores import declared_scores
 
 FORMAT_VERSION = 1
-LIBRARIES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "dcor", "joblib")
+LIBRARIES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "joblib")
 
 
 @dataclass(frozen=True)
