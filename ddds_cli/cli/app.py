@@ -1,5 +1,7 @@
 """The entry point, and the one place where errors become messages and exit codes."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -89,4 +91,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # for a terminal that cannot show ε
+    atexit.register(gc.freeze)  # or Python spends tenths of a second on collecting numba
     app(prog_name="ddds")

@@ -1,7 +1,9 @@
 """What happens inside a worker. It needs no disk: rows travel back to the sweep's process."""
 
+import atexit
 import ctypes
 import faulthandler
+import gc
 import os
 import signal
 import sys
@@ -83,6 +85,7 @@ def start_worker(parent: int) -> None:
     """Leave signals to the parent, which saves first, and die with it even if it is killed."""
     ignore_stop_signals()
     faulthandler.disable()
+    atexit.register(gc.freeze)  # the parent waits for this process to end
     os.dup2(2, 1)  # what a model prints is no result
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
