@@ -48,7 +48,10 @@ def two_workers(folder: Path) -> Figure:
         for turn, jobs in enumerate((1, 2, 2, 1))
     )
     one, two = (first + last) / 2, sum(middle) / 2
-    return Figure("two workers / one", one / two, "at least", 1.7, f"{two:.0f} against {one:.0f} s")
+    own = [run_seconds(folder / f"minute-{turn}").sum() for turn in range(4)]
+    slowdown = (own[1] + own[2]) / (own[0] + own[3])
+    detail = f"{two:.0f} against {one:.0f} s; with two, a run took {slowdown:.2f} times the CPU"
+    return Figure("two workers / one", one / two, "at least", 1.7, detail)
 
 
 def million_particles(folder: Path) -> Figure:
