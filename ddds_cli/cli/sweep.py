@@ -1,3 +1,4 @@
+import logging
 import shlex
 import time
 from collections.abc import Callable
@@ -70,6 +71,8 @@ def sweep(
             raise InputError(cause, "Give each its own `name`.", Place(str(studies[index])))
         options.check(study)
 
+    if scheduler:  # its loss gets one message, without the tracebacks that Dask would log
+        logging.disable(logging.ERROR)
     failed = 0
     for study in loaded:
         if dry_run:

@@ -1,6 +1,5 @@
 """Where batches run: on local processes or on a Dask cluster, both through joblib."""
 
-import logging
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -108,7 +107,6 @@ def _connect(address: str) -> Any:
     except ImportError:
         remedy = "Install ddds with its extra: pip install '.[cluster]' in the ddds folder."
         raise InputError("Dask is not installed.", remedy, place) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=CONNECT_SECONDS)
     except (OSError, ValueError, TimeoutError):
