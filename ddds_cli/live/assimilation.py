@@ -11,7 +11,7 @@ from typing import Any, TextIO
 
 from ddds_cli.errors import InputError, Place
 from ddds_cli.live.checkpoint import Checkpoint, identity_of
-from ddds_cli.live.choice import only_cell
+from ddds_cli.live.choice import only_cell, open_study
 from ddds_cli.live.clock import Stamp, time_unit_of
 from ddds_cli.live.feed import SKIPPED, read_observations
 from ddds_cli.live.forecast import parse_span
@@ -23,7 +23,7 @@ from ddds_cli.live.protocol import DEFAULT_BAUD
 from ddds_cli.live.records import check_records, write_records
 from ddds_cli.live.sources import find_source
 from ddds_cli.live.stored_run import stored_observations
-from ddds_cli.live.timeline import Timed
+from ddds_cli.live.timeline import OPEN_WINDOW, Timed
 from ddds_cli.live.tracker import Tracker
 from ddds_cli.live.truth import Accuracy, accuracy_of, check_truth, read_truth
 from ddds_cli.study.study import Study
@@ -47,7 +47,7 @@ class Assimilated:
 
 
 def assimilate(
-    study: Study,
+    study: Study | File,
     data: File,
     out: File | TextIO | None = None,
     *,
@@ -71,6 +71,7 @@ def assimilate(
     `out` is a file or a text stream, by default stdout. `what_if` changes the model's settings
     for the forecast alone. The other arguments are the command's options; see docs/real-data.md.
     """
+    study = open_study(study)
     target = Path(out) if isinstance(out, str | PathLike) else out or sys.stdout
     written = {"--out": target, "--checkpoint": checkpoint, "--report": report}
     _check_files(written, [data, truth])
@@ -109,10 +110,11 @@ def assimilate(
                 warm_up(cell)
                 run.pace, tracker.is_live = Pace(notices), True
             position = tracker.memory.position
+            position.may_grow = checkpoint is not None
             observations = read_observations(source, study, tracker.dt, position, notices)
         outcome = replace(run.follow(observations), skipped=notices.counts[SKIPPED])
 
-    if tracker.memory.last is None and not outcome.stopped:
+    if tracker.memory.last is None and not (outcome.stopped or notices.counts[OPEN_WINDOW]):
         remedy = "Give rows of data under a header; docs/real-data.md shows the forms."
         raise InputError("There are no observations.", remedy, Place(str(data)))
     if records is not None:

@@ -14,6 +14,10 @@ from ddds_cli.study.study import Study
 from ddds_cli.study.values import read_value
 
 
+def open_study(study: Study | str | PathLike[str]) -> Study:
+    return study if isinstance(study, Study) else load_study(study, open_ended=True)
+
+
 def only_cell(study: Study) -> Cell:
     if study.cell_count > 1:
         example = " ".join(

@@ -12,7 +12,7 @@ from typing import Any
 
 from ddds_cli.errors import InputError
 from ddds_cli.filtering.observation import Observation
-from ddds_cli.live.choice import only_cell
+from ddds_cli.live.choice import only_cell, open_study
 from ddds_cli.live.clock import time_unit_of
 from ddds_cli.live.layout import usual_header
 from ddds_cli.live.output import check_writable, writing
@@ -23,7 +23,7 @@ from ddds_cli.twin.streams import Purpose, stream
 
 
 def emulate(
-    study: Study,
+    study: Study | str | PathLike[str],
     *,
     speed: float = 1.0,
     replication: int = 0,
@@ -39,6 +39,7 @@ def emulate(
         raise InputError("The speed and the replication cannot be negative.", "Use 0 or more.")
     if truth is not None:
         check_writable(Path(truth), "--truth")
+    study = open_study(study)
     cell = only_cell(study)
     world, schedule = cell.true_model, cell.twin_settings.schedule
     history = world.simulate(schedule, stream(study.options, cell, replication, Purpose.TRUTH))

@@ -10,6 +10,7 @@ from ddds_cli.live.rows import Row
 from ddds_cli.live.timeline import Timed, Timeline
 
 JITTER = Decimal("0.1")  # the share of an interval by which a regular row may be early or late
+LATE = Decimal("1.5")  # times the usual interval
 LONGEST = 10  # times the usual interval; anything longer is a gap
 RISES_TO_SUSPECT_TOTALS = 25
 ROWS_TO_JUDGE_THE_UNIT = 3
@@ -23,6 +24,7 @@ class Intervals:
         self.rises: int | None = 0  # None once a count has fallen
         self.first_distances: list[Decimal] = []
         self.previous: Mapping[str, Decimal] = {}
+        self.guessed_first = False  # whether the first row's counts were only assumed to cover `dt`
 
     def take(self, row: Row) -> Iterator[Timed]:
         timeline, position = self.timeline, self.position
@@ -56,6 +58,8 @@ class Intervals:
         elif given is None:
             length = self._length(elapsed, row.place)
             self._look_for_totals(numbers)
+            if is_first:
+                numbers = self._first_numbers(numbers, elapsed, length, row.place)
         elif not 0 < (length := moment.seconds - given) <= elapsed:
             cause = "This interval is empty, or starts before the one above it ends."
             raise InputError(cause, "Correct it, or write `data: {columns: {start: none}}`.")
@@ -84,6 +88,36 @@ class Intervals:
             is_off = min(ratios) > UNLIKE_DT or max(ratios) * UNLIKE_DT < 1
             if is_off and len(ratios) == ROWS_TO_JUDGE_THE_UNIT:
                 self.timeline.doubt_unit(f"the rows are {self.timeline.describe(elapsed)} apart")
+            elif self.guessed_first and len(ratios) == ROWS_TO_JUDGE_THE_UNIT:
+                self._doubt_first(ratios, elapsed)
+
+    def _doubt_first(self, ratios: list[Decimal], elapsed: Decimal) -> None:
+        if min(ratios) >= LATE or max(ratios) * LATE <= 1:
+            describe = self.timeline.describe
+            self.notices.once(
+                "first row",
+                f"Warning: the first row was taken to cover `dt` ({describe(self.timeline.dt)}), "
+                f"but rows are {describe(elapsed)} apart. Set `dt` to that, or add a "
+                "`start` column.",
+            )
+
+    def _first_numbers(
+        self, numbers: dict[str, Decimal], elapsed: Decimal, length: Decimal, place: Place
+    ) -> dict[str, Decimal]:
+        """Nothing tells yet whether a late first row follows a gap, and a wrong guess does harm."""
+        counters = numbers.keys() & set(self.timeline.study.model.counters)
+        if not counters or self.mode != "auto":
+            return numbers
+        if not LATE * length <= elapsed <= LONGEST * length:
+            self.guessed_first = True
+            return numbers
+        self.notices.once(
+            "first row",
+            f"{place}: The first row may cover `dt` or all the {self.timeline.describe(elapsed)} "
+            "since time 0, so its counts are not used. Set `data.intervals` to `regular` or "
+            "`uneven`.",
+        )
+        return {sensor: number for sensor, number in numbers.items() if sensor not in counters}
 
     def _given_start(self, row: Row, end: Moment) -> Decimal | None:
         if not row.cells.get("start"):
@@ -98,7 +132,7 @@ class Intervals:
             whole = elapsed <= dt * (LONGEST if self.mode == "uneven" else 1 + JITTER)
             return elapsed if whole else dt
         usual = dt if self.mode == "regular" else position.beat or position.interval
-        if elapsed >= usual * Decimal("1.5") and self._is_gap(elapsed, usual):
+        if elapsed >= usual * LATE and self._is_gap(elapsed, usual):
             text = (
                 f"{place}: A gap of {self.timeline.describe(elapsed - usual)} before this row is "
                 "crossed without data."

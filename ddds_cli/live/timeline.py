@@ -16,6 +16,7 @@ from ddds_cli.live.rows import Row
 from ddds_cli.live.sources import Source
 from ddds_cli.study.study import Study
 
+OPEN_WINDOW = "open window"
 MAX_GAP_STEPS = 100_000
 NEAR_ZERO_STEPS = 100
 ROWS_TO_TRUST_A_NEW_CLOCK = 3
@@ -37,6 +38,8 @@ class Position:
     shift: Decimal = Decimal(0)  # added to the clock of a device that has started again
     interval: Decimal | None = None  # the length of the last observation
     beat: Decimal | None = None  # the distance between rows, while it is regular
+    may_grow: bool = False  # a later launch may bring more data, so an unfinished window waits
+    counted: int = 0  # the times in a job log up to `reached`
     totals: Mapping[str, Decimal] = field(default_factory=dict)
     recent: deque[tuple[str, ...]] = field(default_factory=lambda: deque(maxlen=64))
 
@@ -144,11 +147,19 @@ class Timeline:
                 "Correct it, or check `dt`, `data.time_unit` and `data.clock_unit`.",
             )
         remedy = "Sort the rows by time." if step else "Keep one row for each time."
+        if self.clock.style == "a time of day" and step < -12 * 3600:
+            remedy = "If midnight passes here, add a `date` column, or write whole timestamps."
         if self.clock.lacks_zone and step >= -3600:
             remedy += " If summer time ends here, name the zone: `data: {timezone: Europe/Paris}`."
         if step:
             return InputError(f"{time} is earlier than the one before.", remedy)
         return InputError(f"{time} is a duplicate of the one before.", remedy)
+
+    def tell_of_open_window(self) -> None:
+        self.notices.once(
+            OPEN_WINDOW,
+            "The data end within a window. With --checkpoint, it waits for rows that pass its end.",
+        )
 
     def doubt_unit(self, evidence: str) -> None:
         remedy = "Check `dt` and `data.time_unit`."

@@ -69,7 +69,11 @@ class EventTable:
             yield self._close()
 
     def finish(self) -> Iterator[Timed]:
-        if self.last is not None:
+        if self.last is None:
+            return
+        if self.position.may_grow:
+            self.timeline.tell_of_open_window()
+        else:
             yield self._close()
 
     def _begin(self, first: Decimal, marked: Decimal | None) -> None:
@@ -156,9 +160,20 @@ class JobLog:
         if self.first - position.reached > 11 * MAX_GAP_STEPS * timeline.dt:
             cause, remedy = "The log begins too long after the start.", "Check `data.start`."
             raise InputError(cause, remedy, Place(timeline.source.name))
-        last = everything.max()
+        last, everything = everything.max(), np.sort(everything)
+
+        def counted_until(time: Decimal) -> int:
+            return int(everything.searchsorted(self._offset(time), "right"))
+
+        if position.counted not in (0, counted_until(position.reached)):
+            cause = "The log has changed in a span that the checkpoint has already passed."
+            raise InputError(cause, "Delete the checkpoint.", Place(timeline.source.name))
         while self._offset(start := position.reached) < last:
+            if position.may_grow and self._offset(start + timeline.dt) >= last:
+                timeline.tell_of_open_window()
+                return
             position.reached = end = start + timeline.dt
+            position.counted = counted_until(end)
             edges = self._offset(start), self._offset(end)
             counts = {
                 sensor: float(np.ptp(column.searchsorted(edges, "right")))

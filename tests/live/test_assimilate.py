@@ -211,3 +211,9 @@ def test_the_live_view_shows_the_latest_row(run, counts_text):
         screen.print(view)
     for part in ("40 observations", f"{row['queue_length']:.4g}", "█", "chance_arrivals_above_3"):
         assert part in captured.get()
+
+
+def test_the_functions_take_the_path_of_a_study(write_study, tmp_path):
+    study, data = write_study(QUEUE), tmp_path / "data.csv"
+    data.write_text("".join(f"{line.strip()}\n" for line in ddds_cli.emulate(study, speed=0)))
+    assert ddds_cli.assimilate(str(study), data, StringIO()).observations == 50

@@ -83,3 +83,20 @@ def test_what_does_not_belong_together_is_refused(run, counts_text):
     Path("saved").write_bytes(Path("saved").read_bytes()[:-1])
     assert "damaged" in refusal()
     assert (Path("out.csv").read_text(), Path("other.csv").read_text()) == (written, "precious")
+
+
+def test_an_event_table_that_grows_within_a_window_loses_no_event(ddds, write_study, run):
+    study = STUDIES["mine"]
+    lines = ddds("emulate", write_study(study), "--speed", 0).stdout.splitlines(True)
+    for length in (2, len(lines) - 4):
+        assert "within a window" in run("".join(lines[:length]), *SAVING, study=study).stderr
+    run("".join(lines), *SAVING, study=study)
+    assert Path("out.csv").read_text() == run("".join(lines), study=study).stdout
+
+
+def test_a_log_may_grow_but_not_change(run):
+    jobs = ["entered,left\n", *(f"{0.4 * k + 0.1:.1f},{0.4 * k + 0.3:.1f}\n" for k in range(20))]
+    run("".join(jobs[:10]), *SAVING)
+    run("".join(jobs), *SAVING)
+    assert Path("out.csv").read_text().splitlines() == run("".join(jobs)).stdout.splitlines()[:-1]
+    assert "has changed" in run("".join(jobs) + "0.5,9\n", *SAVING, exit_code=2).stderr

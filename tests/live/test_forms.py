@@ -163,3 +163,21 @@ def test_a_device_whose_clock_starts_again_is_followed(read):
 def test_the_two_bare_counts_of_the_published_device(read):
     observed = read("4,3\n5,1\n", "data.header=[arrivals, departures]", "dt=2", kind="serial")
     assert observed == [(0, 2, both(4, 3)), (2, 4, both(5, 1))]
+
+
+def test_a_first_row_of_unknown_length_is_not_guessed_at(read):
+    data = "time,arrivals,departures\n4,16,15\n8,17,14\n"
+    assert read(data) == [(3, 4, {}), (4, 8, {"arrivals": 17, "departures": 14})]
+    assert "counts are not used" in read.told[0]
+    assert read(data, "data.intervals=uneven")[0] == (0, 4, {"arrivals": 16, "departures": 15})
+
+
+def test_a_first_row_that_proves_longer_than_dt_is_reported(read):
+    read("time,arrivals,departures\n" + "".join(f"12:00:{4 * k:02},16,15\n" for k in range(5)))
+    (told,) = read.told
+    assert "rows are 4 s apart" in told
+
+
+def test_times_of_day_that_pass_midnight_ask_for_dates(read):
+    with pytest.raises(InputError, match="If midnight passes here"):
+        read("time,arrivals,departures\n23:59:59,4,3\n00:00:00,4,3\n")
