@@ -37,8 +37,8 @@ def _gaps(findings: Findings) -> Iterator[str]:
         whole = f", {counted(empty, 'whole cell')} among them" if empty else ""
         yield (
             f"The grid is incomplete: {planned - done:,} of {planned:,} runs are missing or "
-            f"failed{whole}. Levels are compared on the runs that they share. Sweep again to "
-            "fill it."
+            f"failed{whole}. Levels are compared on the runs that they share. To fill it, sweep "
+            "the study.yaml in its folder."
         )
     lacking = int(grid.baselines["seconds"].isna().sum())
     if grid.manifest.baseline and lacking:

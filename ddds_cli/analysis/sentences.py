@@ -126,6 +126,14 @@ def _what_matters(shares: Shares) -> Statement:
     # Terms whose intervals overlap are not ranked.
     leaders = [term.name for term in terms if term.high >= terms[0].low]
     named = ", ".join(f"{term.name} {percent(term.share, 0)}" for term in terms)
+    if doubtful := [t for t in shares.terms if not t.significant and t.share > terms[0].share]:
+        return Statement(
+            "These runs cannot tell which factor matters most.",
+            [
+                f"Share of the variance: {named}. {doubtful[0].name} seems larger, at "
+                f"{percent(doubtful[0].share, 0)}, but cannot be told from chance."
+            ],
+        )
     verb = "matters" if len(leaders) == 1 else "matter"
     return Statement(f"{listed(leaders)} {verb} most.", [f"Share of the variance: {named}."])
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Indices
-from ddds_cli.errors import InputError
+from ddds_cli.errors import InputError, suggest
 from ddds_cli.filtering import learning, smoothing, trigger
 from ddds_cli.filtering.filter_settings import FilterSettings
 from ddds_cli.filtering.marginals import Marginals
@@ -237,6 +237,10 @@ class ParticleFilter(Generic[Cloud]):
                 f"({observation.start:g}, {observation.end:g}].",
                 "Give observations in time order, each with an end after its start.",
             )
+        sensors = self.model.sensors
+        if unknown := observation.values.keys() - sensors.keys():
+            name = min(map(str, unknown))
+            raise InputError(f"The model has no sensor `{name}`.", suggest(name, sensors))
         # Looking ahead, or a silent night, must not change the time scale.
         if not observation.is_missing or not state.steps:
             state.steps += not observation.is_missing

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ddds_cli.errors import InputError, Place
+from ddds_cli.errors import InputError, Place, suggest
 from ddds_cli.store.manifest import FORMAT_VERSION, Manifest, parse_manifest
 from ddds_cli.store.parts import SUFFIX, Parts
 from ddds_cli.store.schemas import ANALYSIS, BASELINES, FAILURES, RUNS
@@ -82,6 +82,9 @@ class ResultsFolder:
         run_ids: Collection[str] | None = None,
     ) -> Iterator[pa.Table]:
         """A table, part by part, with only one copy of each run. The first part has no rows."""
+        if table not in self.table_names:
+            remedy = suggest(table, self.table_names)
+            raise InputError(f"There is no table `{table}`.", remedy, Place(str(self.path)))
         yield self.read_part(table, EMPTY_PART, columns)
         wanted = None if run_ids is None else set(run_ids)
         seen: set[str] = set()

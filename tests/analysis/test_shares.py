@@ -1,8 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from ddds_cli.analysis.run import analyze
+from ddds_cli.analysis.sentences import _what_matters
 from ddds_cli.analysis.shares import complete_part, variance_shares
 from tests.analysis.planted import plant
 
@@ -70,3 +73,11 @@ def test_on_pure_noise_the_answer_claims_nothing(tmp_path):
     assert analysis.answer[2:] == ["No factor has an effect that these runs can tell from chance."]
     assert not analysis.choices["recommended"].any()
     assert any("no-data baseline" in warning for warning in analysis.warnings)
+
+
+def test_a_small_sure_term_is_not_said_to_matter_more_than_a_large_unsure_one():
+    def term(name, share, significant):
+        return SimpleNamespace(name=name, share=share, low=0, high=1, significant=significant)
+
+    shares = SimpleNamespace(terms=[term("dt", 0.14, False), term("noise", 0.03, True)])
+    assert "cannot tell which factor matters most" in str(_what_matters(shares))

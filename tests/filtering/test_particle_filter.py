@@ -11,12 +11,14 @@ from tests.filtering.toys import Level, observations_of
 class TwoStates(Level):
     """Particles at 0 and 10, whose likelihoods are the observation's values."""
 
+    sensors = {"0": "", "10": ""}
+
     def initial(self, count, rng):
         return {"level": np.array([0.0, 10.0])}
 
     def log_likelihood(self, cloud, observation, perceived_noise):
         with np.errstate(divide="ignore"):
-            return np.log([observation.values[level] for level in cloud["level"]])
+            return np.log([observation.values[f"{level:g}"] for level in cloud["level"]])
 
 
 def two_states(**settings):
@@ -29,30 +31,30 @@ def counts(start, arrivals=4, departures=4):
 
 
 def test_estimate_uses_the_weights_once():
-    step = two_states().step(Observation(0, 1, {0: 0.9, 10: 0.1}))
+    step = two_states().step(Observation(0, 1, {"0": 0.9, "10": 0.1}))
     assert step.estimates["level"].mean == pytest.approx(1)
     assert step.effective_sample_size == pytest.approx(1 / 0.82)
 
 
 def test_log_likelihood_after_a_step_without_resampling():
     particle_filter = two_states(resample_below=0)
-    particle_filter.step(Observation(0, 1, {0: 0.9, 10: 0.1}))
-    step = particle_filter.step(Observation(1, 2, {0: 0.2, 10: 0.6}))
+    particle_filter.step(Observation(0, 1, {"0": 0.9, "10": 0.1}))
+    step = particle_filter.step(Observation(1, 2, {"0": 0.2, "10": 0.6}))
     assert not step.resampled
     assert step.log_likelihood == pytest.approx(np.log(0.9 * 0.2 + 0.1 * 0.6))
 
 
 @pytest.mark.parametrize("bad", [0.0, np.nan, np.inf])
 def test_a_particle_without_a_proper_weight_is_impossible(bad):
-    step = two_states().step(Observation(0, 1, {0: bad, 10: 0.1}))
+    step = two_states().step(Observation(0, 1, {"0": bad, "10": 0.1}))
     assert step.estimates["level"] == (10, 10, 10)
     assert not step.impossible
 
 
 def test_when_no_particle_is_possible_the_prediction_is_kept():
     particle_filter = two_states(resample_below=0)
-    particle_filter.step(Observation(0, 1, {0: 0.9, 10: 0.1}))
-    step = particle_filter.step(Observation(1, 2, {0: 0, 10: np.nan}))
+    particle_filter.step(Observation(0, 1, {"0": 0.9, "10": 0.1}))
+    step = particle_filter.step(Observation(1, 2, {"0": 0, "10": np.nan}))
     assert step.impossible
     assert step.estimates["level"].mean == pytest.approx(1)
 
@@ -153,3 +155,8 @@ def test_a_fork_can_ask_what_if():
 
     assert length(None) > 80
     assert length(Queue(servers=5)) < 20
+
+
+def test_a_misspelt_sensor_is_refused():
+    with pytest.raises(InputError, match="Did you mean `arrivals`"):
+        ParticleFilter(Queue()).step(Observation(0, 1, {"arrival": 5, "departures": 3}))

@@ -50,3 +50,8 @@ def test_a_damaged_part_is_named(stored):
     part.write_bytes(part.read_bytes()[:100])
     with pytest.raises(InputError, match=f"delete {part.name}"):
         status(stored / "queue")
+
+
+def test_a_misspelt_table_is_not_called_damaged(stored):
+    with pytest.raises(InputError, match="Did you mean `runs`"):
+        ResultsFolder(stored / "queue").read("run")

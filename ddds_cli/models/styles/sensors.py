@@ -9,10 +9,12 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
+from ddds_cli.errors import InputError
 from ddds_cli.filtering.model import Cloud, Columns, Model, Truth
 from ddds_cli.filtering.observation import Observation
 from ddds_cli.filtering.schedule import Schedule
 from ddds_cli.filtering.settings import declared_settings
+from ddds_cli.places import place_of
 
 
 class SensedTruth(Truth, Protocol):
@@ -57,7 +59,11 @@ class SensedModel(Model[Cloud]):
         return len(cloud)
 
     def _draw_parameters(self, count: int, rng: Generator) -> dict[str, Floats]:
-        return {name: prior.ppf(rng.random(count)) for name, prior in self.priors().items()}
+        priors = self.priors()
+        for name in (name for name, prior in priors.items() if not hasattr(prior, "ppf")):
+            remedy = "Write Uniform(low, high) or LogUniform(low, high), from ddds_cli."
+            raise InputError(f"`{name}` has no proper prior.", remedy, place_of(self.priors))
+        return {name: prior.ppf(rng.random(count)) for name, prior in priors.items()}
 
     def _deal_parameters(self, count: int, rng: Generator) -> list[dict[str, float]]:
         drawn = {name: row.tolist() for name, row in self._draw_parameters(count, rng).items()}

@@ -116,4 +116,10 @@ def _explained(study: Study, error: BaseException) -> InputError:
     place = place_of_error(error, packages_of(study.model)) or place_of_class(study.model)
     if isinstance(error, InputError):
         return InputError(error.cause, error.remedy, place)
+    if isinstance(error, KeyError) and str(*error.args[:1]) in study.model.sensors:
+        return InputError(
+            f"The sensor `{error.args[0]}` has no value at time 0.",
+            "If it counts over a span, list it in `counters`; otherwise give it in `start`.",
+            place,
+        )
     return InputError(f"The model raises {describe(error)}", remedy_for(error), place)

@@ -56,6 +56,20 @@ class Broadcasts(Walk):
         cloud["x"] = cloud["x"] + noise  # fault
 
 
+# list it in `counters`
+class ForgetsCounters(Walk):  # fault
+    sensors = {"steps": ""}
+
+    def move(self, cloud, now, span, rng):
+        cloud["steps"] = rng.poisson(span, len(cloud["x"]))
+
+
+# no proper prior
+class PairAsPrior(Walk):
+    def priors(self):  # fault
+        return {"pace": (0, 1)}
+
+
 # first axis runs over the particles
 class OneForAll(Walk):
     def start(self, count, rng):
