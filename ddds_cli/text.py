@@ -1,4 +1,4 @@
-"""Users' text: decoding their files, and keeping it inert on the way out."""
+"""Text: decoding users' files, keeping their words inert on the way out, and wording counts."""
 
 import codecs
 import re
@@ -45,3 +45,7 @@ def decode(data: bytes) -> Decoded:
 def printable(text: str) -> str:
     """With control characters spelled out, so that they cannot steer a terminal."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

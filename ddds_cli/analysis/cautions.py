@@ -8,9 +8,10 @@ from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid, settings_text
 from ddds_cli.analysis.intervals import is_constant, mean, means
 from ddds_cli.analysis.metrics import grid_note
-from ddds_cli.analysis.sentences import counted, listed
+from ddds_cli.analysis.sentences import listed
 from ddds_cli.analysis.tukey import MAX_LEVELS
 from ddds_cli.arrays import Indices
+from ddds_cli.text import counted
 
 FEW_REPLICATIONS = 10
 POOR_COVERAGE = 0.8

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import version
 from urllib.parse import quote
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from ddds_cli.analysis.analysis import Analysis
 from ddds_cli.analysis.figures.canvas import Picture
@@ -29,7 +29,7 @@ def report_page(
         "margin": f"{100 * margin.size:g}%" if margin.relative else f"{margin.size:g}",
         "budget": question.budget,
     }
-    return _render(
+    return render_page(
         "report.html",
         analysis=analysis,
         manifest=manifest,
@@ -41,17 +41,18 @@ def report_page(
 
 def index_page(analyses: Sequence[Analysis]) -> str:
     links = [quote(os.fsencode("/".join(analysis.report.parts[-3:]))) for analysis in analyses]
-    return _render("index.html", studies=list(zip(analyses, links, strict=True)))
+    return render_page("index.html", studies=list(zip(analyses, links, strict=True)))
 
 
-def _render(template: str, **values: object) -> str:
-    return printable(_environment().get_template(template).render(**values))
+def render_page(template: str, package: str = "ddds_cli.analysis", /, **values: object) -> str:
+    """A template of another package may extend those here."""
+    return printable(_environment(package).get_template(template).render(**values))
 
 
 @cache
-def _environment() -> Environment:
+def _environment(package: str) -> Environment:
     environment = Environment(
-        loader=PackageLoader("ddds_cli.analysis"),
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader("ddds_cli.analysis")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -12,6 +12,7 @@ from ddds_cli.analysis.recommendation import BudgetChoice, Recommendation
 from ddds_cli.analysis.shares import Shares
 from ddds_cli.analysis.tukey import Comparison, Tukey, plateau
 from ddds_cli.study.study import MAX_RUNS
+from ddds_cli.text import counted
 
 TERMS_NAMED = 4
 CONDITIONS_NAMED = 8
@@ -31,10 +32,6 @@ class Statement:
 
     def __str__(self) -> str:
         return " ".join([self.claim, *self.evidence])
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def percent(share: float, decimals: int = 1) -> str:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ddds_cli.cli.live_view import live_view
-from ddds_cli.cli.terminal import counted, say
+from ddds_cli.cli.terminal import say
+from ddds_cli.text import counted
 
 if TYPE_CHECKING:
     from ddds_cli.live.assimilation import Assimilated

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
-from ddds_cli.cli.terminal import console, counted
-from ddds_cli.text import printable
+from ddds_cli.cli.terminal import console
+from ddds_cli.text import counted, printable
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

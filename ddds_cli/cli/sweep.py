@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ddds_cli.cli.progress import progress_display
-from ddds_cli.cli.terminal import counted, duration, say, show
+from ddds_cli.cli.terminal import duration, say, show
 from ddds_cli.errors import InputError, Place
+from ddds_cli.text import counted
 
 if TYPE_CHECKING:
     from ddds_cli.runner.estimate import SweepEstimate

@@ -12,7 +12,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ddds_cli.errors import InputError, Place, ResourceError
+from ddds_cli.errors import InputError, Place
+from ddds_cli.live.output import writing
 from ddds_cli.store.parts import replace_atomically
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study
@@ -72,10 +73,8 @@ class Checkpoint:
             raise self._refusal(f"The cloud cannot be saved: {error}.", remedy) from None
         digest = hashlib.sha256(content).hexdigest()
         header = json.dumps({"kind": _MARK, "sha256": digest, "run": self.identity})
-        try:
+        with writing(self.path):
             replace_atomically(self.path, header.encode() + b"\n" + content)
-        except OSError as error:
-            raise ResourceError(f"{self.path} cannot be written: {error.strerror}.") from None
 
     def _check_header(self, line: bytes) -> dict[str, Any]:
         try:

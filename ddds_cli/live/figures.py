@@ -72,9 +72,7 @@ class _Panels:
         return [(row[0], name) for row, name in zip(rows, names, strict=True)]
 
     def band(self, axes: Axes, name: str, label: str) -> None:
-        mean, low, high = (
-            self.history.column(name + end)[self.shown] for end in ("", "_low", "_high")
-        )
+        mean, low, high = self.history.band(name)[:, self.shown]
         axes.fill_between(self.times, low, high, color=c.PALE_BLUE, lw=0, label="90 % interval")
         marker = "o" if len(mean) == 1 else ""
         axes.plot(self.times, mean, color=c.BLUE, lw=0.8, marker=marker, zorder=3, label=label)

@@ -16,6 +16,7 @@ from ddds_cli.filtering.model import Columns
 from ddds_cli.filtering.particle_filter import ParticleFilter
 from ddds_cli.live.choice import what_if_settings
 from ddds_cli.live.look_ahead import blind_steps
+from ddds_cli.live.output import ENDS
 from ddds_cli.study.data_section import seconds_in
 from ddds_cli.study.keys import match_key
 
@@ -102,7 +103,7 @@ class Forecaster:
 
     @property
     def columns(self) -> list[str]:
-        ranges = [f"{name}_forecast{end}" for name in self.names for end in ("", "_low", "_high")]
+        ranges = [f"{name}_forecast{end}" for name in self.names for end in ENDS]
         return ranges + [threshold.column for threshold in self.thresholds]
 
     def forecast(self, rng: Generator) -> list[float]:

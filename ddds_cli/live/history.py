@@ -9,7 +9,7 @@ import numpy as np
 
 from ddds_cli.arrays import Floats
 from ddds_cli.live.clock import Stamp
-from ddds_cli.live.output import Cells
+from ddds_cli.live.output import ENDS, Cells
 from ddds_cli.live.timeline import Timed
 
 
@@ -26,6 +26,10 @@ class History:
 
     def column(self, name: str) -> Floats:
         return np.array(self._rows[self.names.index(name) :: len(self.names)])
+
+    def band(self, name: str) -> Floats:
+        """Three rows: the estimate, and the ends of its interval."""
+        return np.array([self.column(name + end) for end in ENDS])
 
     def observed(self, sensor: str) -> Floats:
         return np.array(self._observed[self.sensors.index(sensor) :: len(self.sensors)])

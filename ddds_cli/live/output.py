@@ -17,6 +17,7 @@ from ddds_cli.live.clock import Stamp
 Format = Literal["csv", "jsonl", "parquet"]
 Cells = Sequence[Stamp | float | None]
 
+ENDS = ("", "_low", "_high")  # of the columns of an estimate and its interval
 ROW_GROUP = 8192
 _FORMATS: dict[str, Format] = {
     "csv": "csv",

@@ -1,13 +1,11 @@
 """One self-contained page about a run on real data."""
 
-from base64 import b64encode
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
-
 from ddds_cli.analysis.figures.canvas import house_style, render
+from ddds_cli.analysis.report import render_page
 from ddds_cli.arrays import Floats
 from ddds_cli.live.figures import drawings
 from ddds_cli.live.history import History
@@ -15,7 +13,6 @@ from ddds_cli.live.output import writing
 from ddds_cli.live.tracker import Tracker
 from ddds_cli.live.truth import accuracy_of
 from ddds_cli.store.parts import replace_atomically
-from ddds_cli.text import printable
 
 
 def write_report(
@@ -33,14 +30,9 @@ def write_report(
     time_label = f"Time ({clock.number_unit})"
     with house_style():
         pictures = [render(drawing) for drawing in drawings(history, truth, time_label)]
-    environment = Environment(
-        loader=ChoiceLoader([PackageLoader("ddds_cli.live"), PackageLoader("ddds_cli.analysis")]),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("assimilation.html").render(
+    page = render_page(
+        "assimilation.html",
+        "ddds_cli.live",
         name=title[0],
         data=title[1],
         overview=f"{len(history.times):,} observations. The misfit warning was on for "
@@ -49,16 +41,16 @@ def write_report(
         latest=list(_latest(history, tracker)),
         accuracy=accuracy_of(history, truth),
         messages=messages,
-        pictures=[(picture, b64encode(picture.png).decode()) for picture in pictures],
+        pictures=pictures,
         settings=settings,
     )
     with writing(path):
-        replace_atomically(path, printable(page).encode(errors="backslashreplace"))
+        replace_atomically(path, page.encode(errors="backslashreplace"))
 
 
 def _latest(history: History, tracker: Tracker) -> Iterator[str]:
     def ranged(name: str) -> str:
-        mean, low, high = (history.column(name + end)[-1] for end in ("", "_low", "_high"))
+        mean, low, high = history.band(name)[:, -1]
         return f"{mean:.3g} (90 % interval {low:.3g} to {high:.3g})"
 
     for name in tracker.filter.model.variables:

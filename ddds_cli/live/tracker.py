@@ -17,13 +17,11 @@ from ddds_cli.live.forecast import Forecaster
 from ddds_cli.live.look_ahead import Aside, aside_stream, blind_steps
 from ddds_cli.live.misfit import MisfitMonitor, normal_scores
 from ddds_cli.live.notices import Notices
-from ddds_cli.live.output import Cells, Unwritten
+from ddds_cli.live.output import ENDS, Cells, Unwritten
 from ddds_cli.live.timeline import Position, Timed
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study
 from ddds_cli.twin.streams import Purpose, stream
-
-ENDS = ("", "_low", "_high")
 
 
 @dataclass

@@ -74,7 +74,7 @@ def accuracy_of(history: History, truth: Mapping[str, Floats]) -> dict[str, Accu
     scores = {}
     for name, values in truth.items():
         if (known := np.isfinite(values)).any():
-            mean, low, high = (history.column(name + end)[known] for end in ("", "_low", "_high"))
+            mean, low, high = history.band(name)[:, known]
             true = values[known]
             scores[name] = Accuracy(
                 times=len(true),

@@ -70,6 +70,9 @@ def _lone_executor() -> Any:
 
 @contextmanager
 def local_pool(jobs: int) -> Iterator[Pool]:
+    if jobs == 1:
+        yield _LoneWorker(lambda: 1)
+        return
     with joblib.parallel_config(
         "loky",
         n_jobs=jobs,
@@ -78,7 +81,7 @@ def local_pool(jobs: int) -> Iterator[Pool]:
         initializer=start_worker,
         initargs=(os.getpid(),),
     ):
-        yield _LoneWorker(lambda: 1) if jobs == 1 else Pool(lambda: 2 * jobs)
+        yield Pool(lambda: 2 * jobs)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ import pytest
 from ddds_cli import emulate, load_study
 from ddds_cli.live.protocol import END
 from ddds_cli.live.pseudo_terminal import pseudo_terminal
+from tests.runner.sweeps import wait_until
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs pseudo-terminals")
 
@@ -27,10 +28,7 @@ def hear(process, words):
 
 
 def wait_for_rows(path, count):
-    deadline = time.monotonic() + 120
-    while not path.exists() or path.read_text().count("\n") <= count:
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
+    wait_until(lambda: path.exists() and path.read_text().count("\n") > count)
 
 
 def test_a_garbled_line_a_disconnect_and_a_kill_change_nothing(launch, write_study, run, tmp_path):
