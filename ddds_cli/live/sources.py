@@ -113,7 +113,7 @@ def _open_port(name: str, baud: int) -> "Serial":
     try:
         from serial import Serial
     except ImportError:
-        remedy = "Install it with: pip install 'ddds-cli[serial]'"
+        remedy = "Install ddds with its extra: pip install '.[serial]' in the ddds folder."
         raise InputError("A serial port needs pyserial.", remedy, Place(name)) from None
     try:
         # Exclusive, because two readers would each get half of the bytes.
