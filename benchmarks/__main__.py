@@ -2,18 +2,10 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
-NAMES = (
-    "queue",
-    "sweeps",
-    "analysis",
-    "devs",
-    "mine",
-    "traffic",
-    "live",
-    "call_centre",
-    "adaptive",
-)
+HELPERS = ("__init__", "__main__", "measure")
+NAMES = sorted({file.stem for file in Path(__file__).parent.glob("*.py")} - set(HELPERS))
 
 missed = []
 for name in sys.argv[1:] or NAMES:

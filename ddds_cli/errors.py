@@ -30,6 +30,10 @@ class InputError(ValueError):
         return f"{where}{self.cause} {self.remedy}"
 
 
+class Fatal(InputError):
+    """A fault that would spoil every later line, so that skipping this one is no help."""
+
+
 class ResourceError(RuntimeError):
     """The work cannot go on, for want of disk space or workers. The exit code is 1."""
 

@@ -1,8 +1,9 @@
 """Text: decoding users' files, keeping their words inert on the way out, and wording counts."""
 
 import codecs
+import json
 import re
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,3 +50,22 @@ def printable(text: str) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def one_line(text: str) -> str:
+    return " ".join(printable(text).splitlines())
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def level_text(value: object) -> str:
+    """As a study file would spell it."""
+    if is_number(value):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from ddds_cli.analysis.tukey import plateau, tukey
+from ddds_cli.analysis.statistics.tukey import plateau, tukey
 from ddds_cli.twin.distance_correlation import distance_correlation
 from reproduction.queue_claims import CLAIMS, Claim
 from reproduction.verdicts import (

@@ -9,12 +9,13 @@ import pandas as pd
 
 from ddds_cli.analysis import frames
 from ddds_cli.analysis.cautions import cautions
-from ddds_cli.analysis.exports import as_records
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.recommendation import BudgetChoice, Recommendation
 from ddds_cli.analysis.recommended import study_stem
 from ddds_cli.analysis.sentences import CONDITIONS_NAMED, Statement, answer, overview
-from ddds_cli.analysis.tables import Table, tables
+from ddds_cli.analysis.tables import tables
+from ddds_cli.reports.exports import as_records
+from ddds_cli.reports.table import Table
 
 FRAMES = ("summary", "tukey", "levels", "shares", "choices")
 

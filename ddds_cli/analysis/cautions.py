@@ -6,10 +6,10 @@ import numpy as np
 
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid, settings_text
-from ddds_cli.analysis.intervals import is_constant, mean, means
 from ddds_cli.analysis.metrics import grid_note
 from ddds_cli.analysis.sentences import listed
-from ddds_cli.analysis.tukey import MAX_LEVELS
+from ddds_cli.analysis.statistics.intervals import is_constant, mean, means
+from ddds_cli.analysis.statistics.tukey import MAX_LEVELS
 from ddds_cli.arrays import Indices
 from ddds_cli.text import counted
 

@@ -8,12 +8,13 @@ from pathlib import Path
 import pyarrow as pa
 
 from ddds_cli.analysis.analysis import FRAMES, Analysis
-from ddds_cli.analysis.exports import as_csv, as_latex, as_markdown
 from ddds_cli.analysis.figures.gallery import pictures
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.recommended import recommended_studies
-from ddds_cli.analysis.report import SIGNATURE, index_page, report_page
+from ddds_cli.analysis.report import index_page, report_page
 from ddds_cli.errors import ResourceError
+from ddds_cli.reports.exports import as_csv, as_latex, as_markdown
+from ddds_cli.reports.page import SIGNATURE
 from ddds_cli.store.folder import ResultsFolder
 from ddds_cli.store.parts import replace_atomically
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from ddds_cli.analysis.grid import Grid
 from ddds_cli.analysis.groupings import Grouping, by_factor, parse_grouping
-from ddds_cli.analysis.intervals import is_constant, mean
 from ddds_cli.analysis.metrics import Metric, shown_metrics
 from ddds_cli.analysis.recommendation import (
     BudgetChoice,
@@ -15,8 +14,9 @@ from ddds_cli.analysis.recommendation import (
     contests,
     recommend,
 )
-from ddds_cli.analysis.shares import Shares, variance_shares
-from ddds_cli.analysis.tukey import Comparison, compare
+from ddds_cli.analysis.statistics.intervals import is_constant, mean
+from ddds_cli.analysis.statistics.shares import Shares, variance_shares
+from ddds_cli.analysis.statistics.tukey import Comparison, compare
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ddds_cli.analysis.findings import Findings
-from ddds_cli.analysis.grid import Grid, is_number, level_text
-from ddds_cli.analysis.intervals import mean, means, quantiles
-from ddds_cli.analysis.tukey import letter_groups
+from ddds_cli.analysis.grid import Grid
+from ddds_cli.analysis.statistics.intervals import mean, means, quantiles
+from ddds_cli.analysis.statistics.tukey import letter_groups
 from ddds_cli.arrays import Indices
+from ddds_cli.text import is_number, level_text
 
 Types = Mapping[str, Any]
 _TEXT = pd.StringDtype()

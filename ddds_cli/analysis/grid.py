@@ -1,22 +1,22 @@
 """A study's scores as arrays with a row per cell and a column per replication."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.contract.outputs import Score
 from ddds_cli.errors import InputError, Place
-from ddds_cli.filtering.outputs import Score
 from ddds_cli.store.folder import ResultsFolder
 from ddds_cli.store.manifest import Manifest
 from ddds_cli.store.schemas import BASELINES, RUNS, stored_value
 from ddds_cli.study.catalogue import SAME_AS_NOISE
+from ddds_cli.text import is_number, level_text
 
 DIAGNOSTIC_SCORES = {
     "seconds": Score("CPU time of a run", "lower", "s"),
@@ -107,17 +107,6 @@ def read_grid(folder: ResultsFolder) -> Grid:
     baselines = folder.read(BASELINES, ["run_id", *scores]).set_index("run_id")
     baselines = baselines.reindex(runs["baseline_id"]).reset_index(drop=True)
     return Grid(manifest, factors, runs, baselines, np.array(cell_of_run.dropna(), np.int64))
-
-
-def is_number(value: object) -> TypeGuard[float]:
-    return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def level_text(value: object) -> str:
-    """As a study file would spell it."""
-    if is_number(value):
-        return f"{value:.12g}"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def settings_text(settings: Mapping[str, Any]) -> str:

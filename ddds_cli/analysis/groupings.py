@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ddds_cli.analysis.grid import Grid, is_number
-from ddds_cli.analysis.intervals import mean
+from ddds_cli.analysis.grid import Grid
+from ddds_cli.analysis.statistics.intervals import mean
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.errors import InputError, Place, suggest
 from ddds_cli.study.keys import match_key
+from ddds_cli.text import is_number
 
 
 @dataclass(frozen=True, eq=False)

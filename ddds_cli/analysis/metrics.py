@@ -6,10 +6,11 @@ from math import floor, isfinite, log10
 import numpy as np
 
 from ddds_cli.analysis.grid import Grid
-from ddds_cli.analysis.intervals import is_constant, mean
+from ddds_cli.analysis.statistics.intervals import is_constant, mean
+from ddds_cli.contract.outputs import Score
 from ddds_cli.errors import InputError, Place, suggest
-from ddds_cli.filtering.outputs import Score
 from ddds_cli.study.keys import fold
+from ddds_cli.text import with_unit
 
 UNKNOWN = "–"
 
@@ -38,10 +39,6 @@ class Metric:
 
     def span(self, low: float, high: float, sign: str = "") -> str:
         return f"[{self.text(low, sign)}, {self.text(high, sign)}]" if isfinite(high) else UNKNOWN
-
-
-def with_unit(label: str, unit: str) -> str:
-    return f"{label} ({unit})" if unit else label
 
 
 def metric_of(grid: Grid, name: str) -> Metric:

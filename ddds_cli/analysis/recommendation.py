@@ -15,7 +15,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ddds_cli.analysis.grid import Grid
-from ddds_cli.analysis.intervals import ALPHA, ROUNDING, mean, quantiles, ratio, t_quantile
+from ddds_cli.analysis.statistics.intervals import (
+    ALPHA,
+    ROUNDING,
+    mean,
+    quantiles,
+    ratio,
+    t_quantile,
+)
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.errors import InputError, Place
 

@@ -3,9 +3,9 @@
 import textwrap
 from dataclasses import replace
 
-from ddds_cli.analysis.exports import one_line
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.sentences import CONDITIONS_NAMED, pick_statement
+from ddds_cli.text import one_line
 
 NAME_KEPT = 40  # characters, so that the longer name still fits a folder
 

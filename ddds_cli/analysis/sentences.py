@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddds_cli.analysis.findings import Findings
-from ddds_cli.analysis.grid import is_number, level_text, settings_text
+from ddds_cli.analysis.grid import settings_text
 from ddds_cli.analysis.metrics import Metric
 from ddds_cli.analysis.recommendation import BudgetChoice, Recommendation
-from ddds_cli.analysis.shares import Shares
-from ddds_cli.analysis.tukey import Comparison, Tukey, plateau
+from ddds_cli.analysis.statistics.shares import Shares
+from ddds_cli.analysis.statistics.tukey import Comparison, Tukey, plateau
 from ddds_cli.study.study import MAX_RUNS
-from ddds_cli.text import counted
+from ddds_cli.text import counted, is_number, level_text
 
 TERMS_NAMED = 4
 CONDITIONS_NAMED = 8

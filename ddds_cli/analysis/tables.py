@@ -1,39 +1,24 @@
 """The findings as tables for people: the same text in the terminal, the report and exports."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations
 from math import nan
 
 import numpy as np
 
 from ddds_cli.analysis.findings import Findings
-from ddds_cli.analysis.grid import level_text
-from ddds_cli.analysis.intervals import mean, means
 from ddds_cli.analysis.metrics import UNKNOWN, grid_note
 from ddds_cli.analysis.sentences import cpu_time, listed, percent
-from ddds_cli.analysis.tukey import letter_groups
+from ddds_cli.analysis.statistics.intervals import mean, means
+from ddds_cli.analysis.statistics.tukey import letter_groups
+from ddds_cli.reports.table import Table
+from ddds_cli.text import level_text
 
 MAX_ROWS = 120
 MAX_LEVELS_IN_PAIRS = 6
 INTERVAL = "95 % interval"
 NO_DATA = "no data"
-
-
-@dataclass(frozen=True)
-class Table:
-    """A digest of the data frame `name`. The first `labels` columns say what a row is about."""
-
-    name: str
-    title: str
-    notes: list[str]
-    headers: list[str]
-    rows: list[list[str]]
-    labels: int
-
-    @property
-    def note(self) -> str:
-        return " ".join(self.notes)
 
 
 def tables(findings: Findings) -> list[Table]:

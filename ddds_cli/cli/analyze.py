@@ -13,8 +13,8 @@ from ddds_cli.text import printable
 
 if TYPE_CHECKING:
     from ddds_cli.analysis.analysis import Analysis
-    from ddds_cli.analysis.tables import Table
     from ddds_cli.errors import InputError
+    from ddds_cli.reports.table import Table
 
 PROSE_WIDTH = 100
 FEW_STUDIES = 3  # of more, only the answers and warnings are printed
@@ -147,7 +147,7 @@ def _export(
     analyses: "list[Analysis]", format: Format, only: TableName | None, one_metric: bool
 ) -> None:
     from ddds_cli.analysis.analysis import joined
-    from ddds_cli.analysis.exports import as_csv, as_latex, as_markdown, as_records
+    from ddds_cli.reports.exports import as_csv, as_latex, as_markdown, as_records
 
     if format is Format.json and not only:
         document: object = {"studies": [analysis.to_dict() for analysis in analyses]}

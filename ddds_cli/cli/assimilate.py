@@ -58,8 +58,8 @@ def assimilate(
 ) -> None:
     """Run a study's filter on real observations."""
     from ddds_cli.live import assimilation
-    from ddds_cli.live.choice import load_with_what_if, unused_overrides
     from ddds_cli.live.output import check_writable
+    from ddds_cli.study.choice import load_with_what_if, unused_overrides
     from ddds_cli.study.reader import load_study
 
     for option, path in (("--out", out), ("--report", report)):

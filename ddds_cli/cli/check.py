@@ -14,9 +14,9 @@ def check(
     ] = None,
 ) -> None:
     """Try a study's model on a few particles, and point to the line of any fault."""
+    from ddds_cli.check.run import check_model
     from ddds_cli.store.schemas import schemas_of
     from ddds_cli.study.reader import load_study
-    from ddds_cli.twin.check.run import check_model
 
     all_finished = True
     for path in studies:

@@ -29,9 +29,9 @@ def emulate(
     ] = None,
 ) -> None:
     """Play the real system, for `ddds assimilate` to listen to."""
+    from ddds_cli.data.tables.protocol import END
     from ddds_cli.live import emulator
     from ddds_cli.live.output import check_writable
-    from ddds_cli.live.protocol import END
     from ddds_cli.live.pseudo_terminal import pseudo_terminal
     from ddds_cli.study.reader import load_study
 

@@ -6,7 +6,7 @@ import typer
 from ddds_cli.cli.terminal import say, show, show_table
 
 if TYPE_CHECKING:
-    from ddds_cli.filtering.settings import Setting
+    from ddds_cli.contract.settings import Setting
 
 
 def models(

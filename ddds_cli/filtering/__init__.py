@@ -1,1 +1,1 @@
-"""The particle filter and the Model contract. Knows no model, file or terminal."""
+"""The particle filter. Knows no particular model, file or terminal."""

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
+from ddds_cli.contract.settings import SettingError, Settings, setting
 from ddds_cli.filtering.resampling import Scheme
-from ddds_cli.filtering.settings import SettingError, Settings, setting
 
 MAX_PARTICLES = 10_000_000
 

@@ -14,9 +14,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ddds_cli.arrays import Floats
+from ddds_cli.contract.model import Cloud, Model
+from ddds_cli.contract.priors import LogUniform
 from ddds_cli.filtering.filter_settings import FilterSettings
-from ddds_cli.filtering.model import Cloud, Model
-from ddds_cli.filtering.priors import LogUniform
 from ddds_cli.filtering.state import FilterState, Traits
 from ddds_cli.jit import inlined, kernel
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddds_cli.arrays import Floats
-from ddds_cli.filtering.model import Columns
+from ddds_cli.contract.model import Columns
 from ddds_cli.filtering.ordering import Order, sort_order
 from ddds_cli.jit import inlined, kernel
 

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddds_cli.arrays import Floats
+from ddds_cli.contract.model import Cloud, Model
+from ddds_cli.contract.observation import Observation
 from ddds_cli.filtering.filter_settings import MAX_PARTICLES, FilterSettings
 from ddds_cli.filtering.learning import ParameterMoves, noise_levels
-from ddds_cli.filtering.model import Cloud, Model
-from ddds_cli.filtering.observation import Observation
 from ddds_cli.filtering.state import FilterState, select_traits
 from ddds_cli.filtering.weights import Weights, equal_weights, normalise, weights_from_shares
 

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Indices
+from ddds_cli.contract.model import Cloud, Model
+from ddds_cli.contract.observation import Observation
 from ddds_cli.errors import InputError, suggest
 from ddds_cli.filtering import learning, smoothing, trigger
 from ddds_cli.filtering.filter_settings import FilterSettings
 from ddds_cli.filtering.marginals import Marginals
-from ddds_cli.filtering.model import Cloud, Model
-from ddds_cli.filtering.observation import Observation
 from ddds_cli.filtering.on_demand import draw_on_demand
 from ddds_cli.filtering.resampling import RESAMPLERS, systematic
 from ddds_cli.filtering.state import FilterState

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ddds_cli.contract.model import Model
 from ddds_cli.filtering.marginals import Marginals
-from ddds_cli.filtering.model import Model
 from ddds_cli.filtering.state import FilterState
 
 _ROUNDING = 1e-9

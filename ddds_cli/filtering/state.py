@@ -6,8 +6,8 @@ from typing import Generic
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
-from ddds_cli.filtering.model import Cloud, Model
-from ddds_cli.filtering.observation import Observation
+from ddds_cli.contract.model import Cloud, Model
+from ddds_cli.contract.observation import Observation
 from ddds_cli.filtering.weights import Weights, equal_weights
 
 Traits = dict[str, Floats]

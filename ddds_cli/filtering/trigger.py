@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ddds_cli.contract.model import Cloud, Model
+from ddds_cli.contract.observation import Observation
 from ddds_cli.filtering.filter_settings import FilterSettings
-from ddds_cli.filtering.model import Cloud, Model
-from ddds_cli.filtering.observation import Observation
 from ddds_cli.filtering.resampling import systematic
 from ddds_cli.filtering.state import FilterState, Waiting
 

@@ -1,1 +1,1 @@
-"""Real observations in, from a file, a pipe or a serial line; estimates and forecasts out."""
+"""A filter on real observations: tracking, forecasts, misfit and checkpoints; the emulator."""

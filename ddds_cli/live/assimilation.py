@@ -9,23 +9,23 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TextIO
 
+from ddds_cli.data.clock import Stamp, time_unit_of
+from ddds_cli.data.feed import SKIPPED, read_observations
+from ddds_cli.data.tables.protocol import DEFAULT_BAUD
+from ddds_cli.data.tables.sources import find_source
+from ddds_cli.data.timeline import OPEN_WINDOW, Timed
 from ddds_cli.errors import InputError, Place
 from ddds_cli.live.checkpoint import Checkpoint, identity_of
-from ddds_cli.live.choice import only_cell, open_study
-from ddds_cli.live.clock import Stamp, time_unit_of
-from ddds_cli.live.feed import SKIPPED, read_observations
 from ddds_cli.live.forecast import parse_span
 from ddds_cli.live.history import History
-from ddds_cli.live.notices import Notices
 from ddds_cli.live.output import Cells, ParquetOutput, TextOutput, check_writable, format_of
 from ddds_cli.live.pace import Pace
-from ddds_cli.live.protocol import DEFAULT_BAUD
 from ddds_cli.live.records import check_records, write_records
-from ddds_cli.live.sources import find_source
 from ddds_cli.live.stored_run import stored_observations
-from ddds_cli.live.timeline import OPEN_WINDOW, Timed
 from ddds_cli.live.tracker import Tracker
 from ddds_cli.live.truth import Accuracy, accuracy_of, check_truth, read_truth
+from ddds_cli.notices import Notices
+from ddds_cli.study.choice import only_cell, open_study
 from ddds_cli.study.study import Study
 from ddds_cli.twin.warm_up import warm_up
 

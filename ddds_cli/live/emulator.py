@@ -10,13 +10,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ddds_cli.contract.observation import Observation
+from ddds_cli.data.clock import time_unit_of
+from ddds_cli.data.layout import usual_header
+from ddds_cli.data.tables.protocol import with_checksum
 from ddds_cli.errors import InputError
-from ddds_cli.filtering.observation import Observation
-from ddds_cli.live.choice import only_cell, open_study
-from ddds_cli.live.clock import time_unit_of
-from ddds_cli.live.layout import usual_header
 from ddds_cli.live.output import check_writable, writing
-from ddds_cli.live.protocol import with_checksum
+from ddds_cli.study.choice import only_cell, open_study
 from ddds_cli.study.data_section import seconds_in
 from ddds_cli.study.study import Study
 from ddds_cli.twin.streams import Purpose, stream

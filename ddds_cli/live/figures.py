@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from ddds_cli.analysis.figures import canvas as c
 from ddds_cli.arrays import Floats
 from ddds_cli.live.history import History
+from ddds_cli.reports import canvas as c
 
 MAX_PANELS = 6
 MAX_POINTS = 5000

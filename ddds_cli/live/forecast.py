@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from ddds_cli.contract.model import Columns
 from ddds_cli.errors import InputError, Place, suggest
 from ddds_cli.filtering.marginals import Marginals
-from ddds_cli.filtering.model import Columns
 from ddds_cli.filtering.particle_filter import ParticleFilter
-from ddds_cli.live.choice import what_if_settings
 from ddds_cli.live.look_ahead import blind_steps
 from ddds_cli.live.output import ENDS
+from ddds_cli.study.choice import what_if_settings
 from ddds_cli.study.data_section import seconds_in
 from ddds_cli.study.keys import match_key
 

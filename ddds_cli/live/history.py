@@ -8,9 +8,9 @@ from math import nan
 import numpy as np
 
 from ddds_cli.arrays import Floats
-from ddds_cli.live.clock import Stamp
+from ddds_cli.data.clock import Stamp
+from ddds_cli.data.timeline import Timed
 from ddds_cli.live.output import ENDS, Cells
-from ddds_cli.live.timeline import Timed
 
 
 class History:

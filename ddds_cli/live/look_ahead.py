@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from numpy.random import PCG64, Generator, SeedSequence
 
-from ddds_cli.filtering.observation import Observation
+from ddds_cli.contract.observation import Observation
 
 
 class Aside(IntEnum):

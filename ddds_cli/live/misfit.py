@@ -14,7 +14,7 @@ from typing import Any
 from numpy.random import Generator
 from scipy.special import ndtr, ndtri
 
-from ddds_cli.filtering.observation import Observation
+from ddds_cli.contract.observation import Observation
 from ddds_cli.filtering.particle_filter import ParticleFilter
 
 PREDICTION_PARTICLES = 200

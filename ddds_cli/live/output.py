@@ -11,8 +11,8 @@ from math import isfinite
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, NamedTuple, TextIO
 
+from ddds_cli.data.clock import Stamp
 from ddds_cli.errors import InputError, Place, ResourceError, suggest
-from ddds_cli.live.clock import Stamp
 
 Format = Literal["csv", "jsonl", "parquet"]
 Cells = Sequence[Stamp | float | None]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ddds_cli.live.notices import Notices
+from ddds_cli.notices import Notices
 
 TOLERATED_SECONDS = 1.0
 

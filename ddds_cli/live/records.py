@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ddds_cli.contract.model import Model
 from ddds_cli.errors import InputError, Place
-from ddds_cli.filtering.model import Model
 from ddds_cli.live.output import writing
 from ddds_cli.store.parts import replace_atomically
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ddds_cli.analysis.figures.canvas import house_style, render
-from ddds_cli.analysis.report import render_page
 from ddds_cli.arrays import Floats
 from ddds_cli.live.figures import drawings
 from ddds_cli.live.history import History
 from ddds_cli.live.output import writing
 from ddds_cli.live.tracker import Tracker
 from ddds_cli.live.truth import accuracy_of
+from ddds_cli.reports.canvas import house_style, render
+from ddds_cli.reports.page import render_page
 from ddds_cli.store.parts import replace_atomically
 
 

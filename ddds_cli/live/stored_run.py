@@ -5,10 +5,10 @@ from decimal import Decimal
 from math import isnan
 from pathlib import Path
 
+from ddds_cli.contract.observation import Event, Observation
+from ddds_cli.data.clock import Stamp
+from ddds_cli.data.timeline import Timed
 from ddds_cli.errors import InputError, Place
-from ddds_cli.filtering.observation import Event, Observation
-from ddds_cli.live.clock import Stamp
-from ddds_cli.live.timeline import Timed
 from ddds_cli.store.folder import ResultsFolder
 from ddds_cli.study.cell import Cell
 

@@ -8,17 +8,17 @@ from typing import Any
 
 from numpy.random import Generator
 
+from ddds_cli.contract.observation import Observation
+from ddds_cli.data.clock import Clock, Stamp
+from ddds_cli.data.timeline import Position, Timed
 from ddds_cli.errors import InputError
-from ddds_cli.filtering.observation import Observation
 from ddds_cli.filtering.particle_filter import ParticleFilter, Step
 from ddds_cli.filtering.state import FilterState
-from ddds_cli.live.clock import Clock, Stamp
 from ddds_cli.live.forecast import Forecaster
 from ddds_cli.live.look_ahead import Aside, aside_stream, blind_steps
 from ddds_cli.live.misfit import MisfitMonitor, normal_scores
-from ddds_cli.live.notices import Notices
 from ddds_cli.live.output import ENDS, Cells, Unwritten
-from ddds_cli.live.timeline import Position, Timed
+from ddds_cli.notices import Notices
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study
 from ddds_cli.twin.streams import Purpose, stream

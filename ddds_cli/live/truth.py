@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from ddds_cli.arrays import Floats
+from ddds_cli.data.clock import Clock
+from ddds_cli.data.rows import DELIMITERS, MAX_TITLE_LINES, Heading, located, split_cells
+from ddds_cli.data.tables.lines import is_parquet, read_lines
+from ddds_cli.data.tables.numbers import is_missing
+from ddds_cli.data.tables.sources import file_source
 from ddds_cli.errors import InputError, Place
-from ddds_cli.live.clock import Clock
 from ddds_cli.live.history import History
-from ddds_cli.live.lines import is_parquet, read_lines
-from ddds_cli.live.numbers import is_missing
-from ddds_cli.live.rows import DELIMITERS, MAX_TITLE_LINES, Heading, located, split_cells
-from ddds_cli.live.sources import file_source
 from ddds_cli.study.keys import match_key
 
 

@@ -5,8 +5,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, cast
 
+from ddds_cli.contract.model import Model
 from ddds_cli.errors import InputError, suggest
-from ddds_cli.filtering.model import Model
 from ddds_cli.models.loader.bundle import Bundle
 from ddds_cli.models.loader.declarations import model_in, model_names
 from ddds_cli.models.loader.finding import find_file, find_module, stored_files

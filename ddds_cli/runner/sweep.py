@@ -70,7 +70,7 @@ class SweepOptions:
         """Once per study; gives why it was not finished. Built-in models pass it in the tests."""
         if not self.model_check or study.source.bundle is None:
             return None
-        from ddds_cli.twin.check.run import check_model
+        from ddds_cli.check.run import check_model
 
         if (key := f"{study.source.fingerprint} {study}") not in self._checked:
             self._checked[key] = check_model(study).unfinished

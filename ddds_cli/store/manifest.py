@@ -10,8 +10,8 @@ from typing import Any, Self
 import yaml
 from pydantic import TypeAdapter
 
-from ddds_cli.filtering.outputs import Chart, Score
-from ddds_cli.filtering.settings import Side, declared_settings
+from ddds_cli.contract.outputs import Chart, Score
+from ddds_cli.contract.settings import Side, declared_settings
 from ddds_cli.study.study import Study, StudyOptions
 from ddds_cli.twin.scores import declared_scores
 

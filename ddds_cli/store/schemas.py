@@ -6,8 +6,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from ddds_cli.contract.settings import Setting
 from ddds_cli.errors import InputError
-from ddds_cli.filtering.settings import Setting
 from ddds_cli.study.study import Study
 from ddds_cli.study.values import options_of
 from ddds_cli.twin.recorder import STEP_FIELDS

@@ -5,11 +5,9 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, Literal
 
-from ddds_cli.errors import InputError
-from ddds_cli.filtering.filter_settings import FilterSettings
-from ddds_cli.filtering.model import Model
-from ddds_cli.filtering.schedule import Schedule
-from ddds_cli.filtering.settings import (
+from ddds_cli.contract.model import Model
+from ddds_cli.contract.schedule import Schedule
+from ddds_cli.contract.settings import (
     Setting,
     SettingError,
     Settings,
@@ -17,6 +15,8 @@ from ddds_cli.filtering.settings import (
     declared_settings,
     setting,
 )
+from ddds_cli.errors import InputError
+from ddds_cli.filtering.filter_settings import FilterSettings
 
 MAX_STEPS = 100_000
 MAX_REMEMBERED = 100_000_000

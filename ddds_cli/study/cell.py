@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from ddds_cli.contract.model import Model
+from ddds_cli.contract.settings import SettingError, declared_settings
 from ddds_cli.filtering.filter_settings import FilterSettings
-from ddds_cli.filtering.model import Model
-from ddds_cli.filtering.settings import SettingError, declared_settings
 from ddds_cli.models.registry import ModelSource
 from ddds_cli.study.catalogue import MAX_REMEMBERED, SAME_AS_NOISE, TwinSettings, keys_of
 

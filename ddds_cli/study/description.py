@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from inspect import cleandoc
 
-from ddds_cli.filtering.settings import Setting
+from ddds_cli.contract.settings import Setting
 from ddds_cli.models.registry import BUILT_IN, find_model
 from ddds_cli.study.catalogue import settings_of
 

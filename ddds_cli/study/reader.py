@@ -6,8 +6,8 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+from ddds_cli.contract.settings import Setting, SettingError, declared_settings
 from ddds_cli.errors import InputError, Place
-from ddds_cli.filtering.settings import Setting, SettingError, declared_settings
 from ddds_cli.models.registry import ModelSource, find_model
 from ddds_cli.study.catalogue import SAME_AS_NOISE, SIDES, keys_of, settings_of
 from ddds_cli.study.data_section import DataOptions, is_data_key, read_data_section

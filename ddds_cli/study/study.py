@@ -7,8 +7,8 @@ from itertools import product
 from math import prod
 from typing import Any
 
-from ddds_cli.filtering.model import Model
-from ddds_cli.filtering.settings import Setting, Settings, setting
+from ddds_cli.contract.model import Model
+from ddds_cli.contract.settings import Setting, Settings, setting
 from ddds_cli.models.registry import ModelSource
 from ddds_cli.study.catalogue import keys_of, settings_of
 from ddds_cli.study.cell import Cell

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
+from ddds_cli.contract.model import Columns
 from ddds_cli.filtering.marginals import Marginals
-from ddds_cli.filtering.model import Columns
 from ddds_cli.filtering.particle_filter import Step
 from ddds_cli.filtering.resampling import systematic
 from ddds_cli.twin.scores import Track

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ddds_cli.arrays import Floats
-from ddds_cli.filtering.clouds import join_rows
+from ddds_cli.contract.clouds import join_rows
+from ddds_cli.contract.model import Columns, Evidence, Truth
+from ddds_cli.contract.observation import Event, Observation
 from ddds_cli.filtering.filter_settings import FilterSettings
-from ddds_cli.filtering.model import Columns, Evidence, Truth
-from ddds_cli.filtering.observation import Event, Observation
 from ddds_cli.filtering.particle_filter import ParticleFilter
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import StudyOptions

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ddds_cli.arrays import Floats
-from ddds_cli.filtering.model import Model
-from ddds_cli.filtering.outputs import Score
+from ddds_cli.contract.model import Model
+from ddds_cli.contract.outputs import Score
 from ddds_cli.twin.distance_correlation import distance_correlation
 
 

@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from ddds_cli.analysis.exports import as_markdown
 from ddds_cli.analysis.run import analyze
+from ddds_cli.reports.exports import as_markdown
 from tests.analysis.planted import plant
 
 TWO = "sweep: {particles: [100, 200], perceived_noise: [1, 2]}"

@@ -6,14 +6,14 @@ import pyarrow as pa
 import pytest
 
 from ddds_cli import Chart, Layer, ResultsFolder
-from ddds_cli.analysis.exports import as_csv, as_latex, as_markdown
 from ddds_cli.analysis.figures.factors import box_plots
 from ddds_cli.analysis.figures.one_run import choose_example, run_drawings
 from ddds_cli.analysis.findings import Question, find
 from ddds_cli.analysis.grid import read_grid
 from ddds_cli.analysis.recommendation import Margin
 from ddds_cli.analysis.run import analyze
-from ddds_cli.analysis.tables import Table
+from ddds_cli.reports.exports import as_csv, as_latex, as_markdown
+from ddds_cli.reports.table import Table
 from ddds_cli.store.parts import new_part_name, write_durably
 from tests.analysis.planted import plant
 

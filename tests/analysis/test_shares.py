@@ -6,7 +6,7 @@ import pytest
 
 from ddds_cli.analysis.run import analyze
 from ddds_cli.analysis.sentences import _what_matters
-from ddds_cli.analysis.shares import complete_part, variance_shares
+from ddds_cli.analysis.statistics.shares import complete_part, variance_shares
 from tests.analysis.planted import plant
 
 SIGNS = np.array([-1.0, 1.0])

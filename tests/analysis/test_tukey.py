@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ddds_cli import find_results
-from ddds_cli.analysis.intervals import means, quantiles
 from ddds_cli.analysis.run import analyze
-from ddds_cli.analysis.studentized import critical_range, tail
-from ddds_cli.analysis.tukey import Tukey, letter_groups, tukey
+from ddds_cli.analysis.statistics.intervals import means, quantiles
+from ddds_cli.analysis.statistics.studentized import critical_range, tail
+from ddds_cli.analysis.statistics.tukey import Tukey, letter_groups, tukey
 from tests.analysis.planted import plant
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from ddds_cli import emulate, load_study
-from ddds_cli.live.protocol import END
+from ddds_cli.data.tables.protocol import END
 from ddds_cli.live.pseudo_terminal import pseudo_terminal
 from tests.runner.sweeps import wait_until
 

@@ -7,8 +7,8 @@ from scipy.stats import poisson
 
 from ddds_cli import FilterSettings, ParticleFilter, Queue
 from ddds_cli.live.forecast import Forecaster, parse_span
-from ddds_cli.live.notices import Notices
 from ddds_cli.live.pace import Pace
+from ddds_cli.notices import Notices
 
 COUNT = 10_000
 

@@ -9,12 +9,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from ddds_cli.analysis.figures import canvas as c
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid, settings_text
-from ddds_cli.analysis.intervals import is_constant, mean, means
 from ddds_cli.analysis.recommendation import pareto_front
+from ddds_cli.analysis.statistics.intervals import is_constant, mean, means
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.reports import canvas as c
 
 MAX_CONDITIONS = 4
 COST_SPREAD = 0.3
@@ -65,7 +65,7 @@ def _cost_plot(findings: Findings, name: str, label: str, costs: Floats) -> c.Dr
     scale = ScalarMappable(Normalize(-0.5, len(levels) - 0.5), palette)
     length = min(0.25 + 0.07 * len(levels), 1) / len(shown)
     key = figure.colorbar(scale, ax=figure.axes, shrink=length, aspect=20 * length * len(shown))
-    key.set_label(c.factor_label(grid, hue))
+    key.set_label(c.factor_label(grid.manifest, hue))
     c.label_levels(key.ax.yaxis, levels, most=10)
     c.add_legend(figure)
     caption = "Each dot is a cell, with its 95 % interval. The right scale is logarithmic."

@@ -7,14 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from ddds_cli.analysis.figures import canvas as c
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid
 from ddds_cli.analysis.groupings import Grouping
-from ddds_cli.analysis.intervals import mean, quantiles
-from ddds_cli.analysis.metrics import Metric, with_unit
+from ddds_cli.analysis.metrics import Metric
 from ddds_cli.analysis.sentences import listed
+from ddds_cli.analysis.statistics.intervals import mean, quantiles
 from ddds_cli.arrays import Floats
+from ddds_cli.reports import canvas as c
+from ddds_cli.text import with_unit
 
 MAX_TERMS = 12
 MAX_BOXES = 20  # in a figure of several factors, counting a gap after each
@@ -64,7 +65,7 @@ def _box_plot(grid: Grid, name: str, panels: list[tuple[Grouping, Metric]]) -> c
         _baseline(axes, mean(grouping.pooled(grid.baseline_values(metric.name))))
         room = int(c.CHARACTERS_PER_INCH * width * share / sum(widths))
         c.label_levels(axes.xaxis, grouping.levels, room)
-        axes.set_xlabel(c.wrapped(c.factor_label(grid, grouping.name), room + 4))
+        axes.set_xlabel(c.wrapped(c.factor_label(grid.manifest, grouping.name), room + 4))
         if axes is row[0] or metric != panels[0][1]:
             axes.set_ylabel(c.wrapped(metric.axis_label, 34))
         axes.grid(axis="y")
@@ -139,7 +140,7 @@ def _heat_map(grid: Grid, metric: Metric, pair: tuple[str, str]) -> c.Drawing:
             axes.text(column, row, metric.text(value), style, fontsize=7.5, in_layout=False)
     c.label_levels(axes.xaxis, grid.factors[across], 50)
     c.label_levels(axes.yaxis, grid.factors[up])
-    axes.set(xlabel=c.factor_label(grid, across), ylabel=c.factor_label(grid, up))
+    axes.set(xlabel=c.factor_label(grid.manifest, across), ylabel=c.factor_label(grid.manifest, up))
     caption = f"{metric.axis_label}: means"
     caption += " over the other factors." if len(grid.varied) > 2 else "."
     caption += " Lighter is better." if metric.is_ranked else ""

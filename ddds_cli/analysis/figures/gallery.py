@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 from itertools import chain
 
-from ddds_cli.analysis.figures.canvas import Picture, house_style, render
 from ddds_cli.analysis.figures.cost import cost_plots
 from ddds_cli.analysis.figures.factors import box_plots, heat_maps, share_bars
 from ddds_cli.analysis.figures.one_run import run_drawings
 from ddds_cli.analysis.findings import Findings
+from ddds_cli.reports.canvas import Picture, house_style, render
 from ddds_cli.store.folder import ResultsFolder
 
 MAX_FILE_STEM = 50  # characters, of up to four bytes each

@@ -10,14 +10,13 @@ import pyarrow as pa
 from matplotlib.axes import Axes
 from pandas.api.types import is_numeric_dtype
 
-from ddds_cli.analysis.exports import one_line
-from ddds_cli.analysis.figures import canvas as c
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid, settings_text
-from ddds_cli.analysis.intervals import mean
-from ddds_cli.analysis.metrics import with_unit
-from ddds_cli.filtering.outputs import Chart, Layer
+from ddds_cli.analysis.statistics.intervals import mean
+from ddds_cli.contract.outputs import Chart, Layer
+from ddds_cli.reports import canvas as c
 from ddds_cli.store.folder import ResultsFolder
+from ddds_cli.text import one_line, with_unit
 
 MAX_VARIABLES = 6
 MAX_DOTTED_STEPS = 30

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from types import ModuleType
 from typing import Any
 
+from ddds_cli.contract.model import Model
+from ddds_cli.contract.outputs import Score
+from ddds_cli.contract.settings import declared_settings
 from ddds_cli.errors import InputError, Place, suggest
-from ddds_cli.filtering.model import Model
-from ddds_cli.filtering.outputs import Score
-from ddds_cli.filtering.settings import declared_settings
 from ddds_cli.places import ORIGIN, describe, place_of, place_of_class
 
 Fault = tuple[str, str, str]  # the attribute, the cause and the remedy

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-from ddds_cli.devs.components import Atomic, Coupled
-from ddds_cli.devs.context import Context
+from ddds_cli.engines.devs.components import Atomic, Coupled
+from ddds_cli.engines.devs.context import Context
 from ddds_cli.models.mine.layout import (
     ARRIVAL,
     EARLY_START,

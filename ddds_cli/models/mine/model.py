@@ -10,12 +10,12 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.contract.model import Columns, Evidence, Model
+from ddds_cli.contract.observation import Event, Observation
+from ddds_cli.contract.outputs import Outcome
+from ddds_cli.contract.schedule import Schedule
+from ddds_cli.contract.settings import SettingError, setting
 from ddds_cli.errors import InputError, suggest
-from ddds_cli.filtering.model import Columns, Evidence, Model
-from ddds_cli.filtering.observation import Event, Observation
-from ddds_cli.filtering.outputs import Outcome
-from ddds_cli.filtering.schedule import Schedule
-from ddds_cli.filtering.settings import SettingError, setting
 from ddds_cli.models.mine import weights
 from ddds_cli.models.mine.compiled import CompiledMines
 from ddds_cli.models.mine.estimator import tally

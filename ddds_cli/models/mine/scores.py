@@ -7,9 +7,9 @@ from math import nan
 import numpy as np
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.contract.model import Columns
+from ddds_cli.contract.outputs import Chart, Layer, Outcome, Score
 from ddds_cli.filtering.marginals import INTERVAL_LEVEL
-from ddds_cli.filtering.model import Columns
-from ddds_cli.filtering.outputs import Chart, Layer, Outcome, Score
 from ddds_cli.models.mine.compiled import CompiledMines
 from ddds_cli.models.mine.estimator import Density, Tally, clusters, density, pooled
 from ddds_cli.models.mine.layout import ARRIVAL

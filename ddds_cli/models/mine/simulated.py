@@ -9,8 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
-from ddds_cli.devs.simulation import Simulation
-from ddds_cli.devs.structure import Structure
+from ddds_cli.engines.devs.simulation import Simulation
+from ddds_cli.engines.devs.structure import Structure
 from ddds_cli.models.mine.definition import early_descent, gold_mine
 from ddds_cli.models.mine.layout import ARRIVAL, RINGS, Timings
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
-from ddds_cli.filtering.model import Columns
-from ddds_cli.filtering.observation import Event, Observation
+from ddds_cli.contract.model import Columns
+from ddds_cli.contract.observation import Event, Observation
 from ddds_cli.models.mine import kernel
 from ddds_cli.models.mine.compiled import CompiledMines
 from ddds_cli.models.mine.layout import MOVERS, RINGS, SENSED_EVENTS, Timings, as_variables

@@ -8,9 +8,9 @@ from math import isnan, log, pi
 import numpy as np
 
 from ddds_cli.arrays import Floats
+from ddds_cli.contract.events.event_distance import event_distance, event_log_likelihood
+from ddds_cli.contract.observation import Event
 from ddds_cli.errors import InputError, suggest
-from ddds_cli.filtering.event_distance import event_distance, event_log_likelihood
-from ddds_cli.filtering.observation import Event
 from ddds_cli.models.mine.layout import RINGS, SENSED_EVENTS, Mines
 
 # The normal weighting trusts no sensor fully, so that no observation rules out every particle.

@@ -10,12 +10,12 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ddds_cli.arrays import Floats
-from ddds_cli.filtering.model import Evidence, Model
-from ddds_cli.filtering.observation import Observation
-from ddds_cli.filtering.outputs import Outcome, Score
-from ddds_cli.filtering.priors import Uniform
-from ddds_cli.filtering.schedule import Schedule, multiples
-from ddds_cli.filtering.settings import SettingError, setting
+from ddds_cli.contract.model import Evidence, Model
+from ddds_cli.contract.observation import Observation
+from ddds_cli.contract.outputs import Outcome, Score
+from ddds_cli.contract.priors import Uniform
+from ddds_cli.contract.schedule import Schedule, multiples
+from ddds_cli.contract.settings import SettingError, setting
 from ddds_cli.models.queue.kernel import add_system_noise, advance_queues
 from ddds_cli.models.queue.sensors import log_density, whole_number_noise
 from ddds_cli.models.queue.truth import (

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ddds_cli.filtering.model import Columns
+from ddds_cli.contract.model import Columns
 from ddds_cli.models.styles.stepped import SteppedModel, returned_dictionary
 
 Arrays = dict[str, NDArray[Any]]

@@ -15,14 +15,14 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
-from ddds_cli.devs.components import Coupled
-from ddds_cli.devs.errors import DevsError
-from ddds_cli.devs.simulation import Simulation
-from ddds_cli.devs.structure import Structure
-from ddds_cli.filtering.event_distance import event_log_likelihood
-from ddds_cli.filtering.model import Columns
-from ddds_cli.filtering.observation import Event, Observation
-from ddds_cli.filtering.schedule import Schedule
+from ddds_cli.contract.events.event_distance import event_log_likelihood
+from ddds_cli.contract.model import Columns
+from ddds_cli.contract.observation import Event, Observation
+from ddds_cli.contract.schedule import Schedule
+from ddds_cli.engines.devs.components import Coupled
+from ddds_cli.engines.devs.errors import DevsError
+from ddds_cli.engines.devs.simulation import Simulation
+from ddds_cli.engines.devs.structure import Structure
 from ddds_cli.models.styles.sensors import SensedModel, as_columns
 from ddds_cli.places import place_matching, place_of
 

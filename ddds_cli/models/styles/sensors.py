@@ -9,11 +9,11 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
+from ddds_cli.contract.model import Cloud, Columns, Model, Truth
+from ddds_cli.contract.observation import Observation
+from ddds_cli.contract.schedule import Schedule
+from ddds_cli.contract.settings import declared_settings
 from ddds_cli.errors import InputError
-from ddds_cli.filtering.model import Cloud, Columns, Model, Truth
-from ddds_cli.filtering.observation import Observation
-from ddds_cli.filtering.schedule import Schedule
-from ddds_cli.filtering.settings import declared_settings
 from ddds_cli.places import place_of
 
 

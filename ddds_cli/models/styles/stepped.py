@@ -16,10 +16,10 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.contract.model import Cloud, Columns
+from ddds_cli.contract.schedule import Schedule, multiples
+from ddds_cli.contract.settings import SettingError, setting
 from ddds_cli.errors import InputError
-from ddds_cli.filtering.model import Cloud, Columns
-from ddds_cli.filtering.schedule import Schedule, multiples
-from ddds_cli.filtering.settings import SettingError, setting
 from ddds_cli.models.styles.sensors import SensedModel
 from ddds_cli.places import place_matching, place_of
 

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from ddds_cli.arrays import Floats, Indices
-from ddds_cli.filtering.observation import Event
+from ddds_cli.contract.observation import Event
 from ddds_cli.models.traffic.readings import Readings, cleaned
 from ddds_cli.models.traffic.reports import detected, travel_times
 from ddds_cli.models.traffic.settings import TrafficSettings

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ddds_cli.filtering.clouds import join_rows
-from ddds_cli.filtering.model import Columns
-from ddds_cli.filtering.outputs import Chart, Layer
+from ddds_cli.contract.clouds import join_rows
+from ddds_cli.contract.model import Columns
+from ddds_cli.contract.outputs import Chart, Layer
 from ddds_cli.models.traffic.settings import TrafficSettings
 from ddds_cli.models.traffic.signals import red_phases
 from ddds_cli.models.traffic.trajectory import Trajectory

@@ -11,8 +11,12 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
-from ddds_cli.filtering.matching import LEAST_MEAN_FALSE, MOST_DETECTION_PROBABILITY, match_rows
-from ddds_cli.filtering.observation import Event, Observation
+from ddds_cli.contract.events.matching import (
+    LEAST_MEAN_FALSE,
+    MOST_DETECTION_PROBABILITY,
+    match_rows,
+)
+from ddds_cli.contract.observation import Event, Observation
 from ddds_cli.models.traffic.cloud import TrafficCloud
 from ddds_cli.models.traffic.fleet import SINK_BEYOND, exit_positions, passages
 from ddds_cli.models.traffic.kernel import ARRIVAL, AT_C, EXIT, POSITION, SINK, Flags

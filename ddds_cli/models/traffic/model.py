@@ -8,13 +8,13 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.contract.events.arrivals import reconstruct_arrivals
+from ddds_cli.contract.model import Columns, Evidence, Model
+from ddds_cli.contract.observation import Event, Observation
+from ddds_cli.contract.outputs import Outcome
+from ddds_cli.contract.schedule import Schedule
+from ddds_cli.contract.settings import SettingError
 from ddds_cli.errors import InputError
-from ddds_cli.filtering.arrivals import reconstruct_arrivals
-from ddds_cli.filtering.model import Columns, Evidence, Model
-from ddds_cli.filtering.observation import Event, Observation
-from ddds_cli.filtering.outputs import Outcome
-from ddds_cli.filtering.schedule import Schedule
-from ddds_cli.filtering.settings import SettingError
 from ddds_cli.models.traffic.accumulation import Tally, tallies_after
 from ddds_cli.models.traffic.cloud import Leg, TrafficCloud, join_clouds
 from ddds_cli.models.traffic.diagram import TABLES, TIME_SPACE, path_columns, reconstruction_tables

@@ -8,8 +8,8 @@ from math import inf
 import numpy as np
 
 from ddds_cli.arrays import Floats
+from ddds_cli.contract.observation import Event, Observation
 from ddds_cli.errors import InputError
-from ddds_cli.filtering.observation import Event, Observation
 from ddds_cli.models.traffic.settings import SENSORS, STRETCHES, TrafficSettings
 from ddds_cli.models.traffic.signals import SIGNALS, time_in_red
 

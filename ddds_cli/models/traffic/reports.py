@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
-from ddds_cli.filtering.observation import Event, Observation
+from ddds_cli.contract.observation import Event, Observation
 from ddds_cli.models.traffic.fleet import poisson_times
 from ddds_cli.models.traffic.settings import SENSORS, STRETCHES, TrafficSettings
 from ddds_cli.models.traffic.truth import TrafficTruth

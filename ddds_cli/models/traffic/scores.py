@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from ddds_cli.arrays import Floats
-from ddds_cli.filtering.matching import match_times
-from ddds_cli.filtering.outputs import Score
+from ddds_cli.contract.events.matching import match_times
+from ddds_cli.contract.outputs import Score
 from ddds_cli.models.traffic.settings import TrafficSettings
 from ddds_cli.models.traffic.trajectory import Trajectory
 

@@ -5,8 +5,8 @@ from typing import Literal
 
 from numpy import float32
 
-from ddds_cli.filtering.arrivals import Detector
-from ddds_cli.filtering.settings import SettingError, Settings, setting
+from ddds_cli.contract.events.arrivals import Detector
+from ddds_cli.contract.settings import SettingError, Settings, setting
 from ddds_cli.models.traffic.kernel import Physics
 
 SENSORS = ("A", "B", "C", "D", "E", "F")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
-from ddds_cli.filtering.model import Columns
+from ddds_cli.contract.model import Columns
 from ddds_cli.models.traffic.fleet import (
     STANDING_SPEED,
     drive,

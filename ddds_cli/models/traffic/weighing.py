@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
-from ddds_cli.filtering.matching import passage_log_likelihood
-from ddds_cli.filtering.observation import Observation
+from ddds_cli.contract.events.matching import passage_log_likelihood
+from ddds_cli.contract.observation import Observation
 from ddds_cli.filtering.resampling import multinomial
 from ddds_cli.models.traffic.accumulation import log_probability
 from ddds_cli.models.traffic.cloud import TrafficCloud

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ddds_cli import InputError
-from ddds_cli.filtering.settings import declared_settings
+from ddds_cli.contract.settings import declared_settings
 from ddds_cli.models.loader import bundle
 from ddds_cli.models.registry import find_model
 

@@ -1,0 +1,1 @@
+"""What a model is: its methods, settings, sensors, priors, observations and outputs."""

@@ -1,0 +1,1 @@
+"""Likelihoods and proposals for sensors that report single events."""

@@ -1,0 +1,125 @@
+"""Where bytes come from: a file, a pipe or a serial port."""
+
+import os
+import re
+import stat
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from ddds_cli.errors import InputError, Place
+from ddds_cli.notices import Notices
+
+if TYPE_CHECKING:
+    from serial import Serial
+
+if sys.platform == "win32":
+    _TerminalError = OSError
+else:
+    from termios import error as _TerminalError
+
+CHUNK_BYTES = 1 << 16
+RETRY_SECONDS = 0.25
+SETTLE_SECONDS = 0.05
+
+
+class Break(Enum):
+    """Stands in a stream where some of it was lost."""
+
+    CLEAN = "the next byte starts a line"
+    MID_LINE = "the next byte may be in the middle of a line"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file can be read again, and must be right. The others are live: a bad line is skipped."""
+
+    name: str
+    kind: Literal["file", "pipe", "serial"]
+    chunks: Callable[[], Iterator[bytes | Break]]
+
+    @property
+    def is_live(self) -> bool:
+        return self.kind != "file"
+
+
+def find_source(data: str, baud: int, wait: bool, notices: Notices) -> Source:
+    """What DATA names. With `wait`, a name that is not there yet is taken for a serial port."""
+    if data in ("-", "/dev/stdin"):
+        return Source("stdin", "pipe", lambda: _chunks_of(sys.stdin.buffer))
+    port = Source(data, "serial", lambda: _port_chunks(data, baud, wait, notices))
+    if os.name == "nt" and re.fullmatch(r"COM\d+", data, re.IGNORECASE):
+        return port
+    try:
+        mode = Path(data).stat().st_mode
+    except OSError as error:
+        if wait:
+            return port
+        remedy = "Give a file, `-` or a serial port; --wait waits for a port to be plugged in."
+        raise InputError(f"This cannot be read: {error.strerror}.", remedy, Place(data)) from None
+    if stat.S_ISCHR(mode):
+        return port
+    return file_source(data) if stat.S_ISREG(mode) else replace(file_source(data), kind="pipe")
+
+
+def file_source(name: str) -> Source:
+    return Source(name, "file", lambda: _file_chunks(name))
+
+
+def _chunks_of(stream: Any) -> Iterator[bytes]:
+    while chunk := stream.read1(CHUNK_BYTES):
+        yield chunk
+
+
+def _file_chunks(name: str) -> Iterator[bytes]:
+    try:
+        with Path(name).open("rb") as file:
+            yield from _chunks_of(file)
+    except OSError as error:
+        cause = f"This cannot be read: {error.strerror}."
+        raise InputError(cause, "Give a file that you may read.", Place(name)) from None
+
+
+def _port_chunks(name: str, baud: int, wait: bool, notices: Notices) -> Iterator[bytes | Break]:
+    """Never ends: a port that goes away is tried again until it is back."""
+    told = False
+    while True:
+        try:
+            with _open_port(name, baud) as port:
+                wait, told = True, False
+                time.sleep(SETTLE_SECONDS)
+                yield Break.MID_LINE if port.in_waiting else Break.CLEAN
+                notices.sparingly("connected", f"Connected to {name} at {baud} baud.")
+                while True:
+                    if chunk := port.read(port.in_waiting or 1):
+                        yield chunk
+        except OSError as error:
+            reason = os.strerror(error.errno) if error.errno else str(error).rstrip(".")
+            if not wait:
+                remedy = "Check the name, your rights to it, and that no other program has it open."
+                cause = f"This cannot be opened as a serial port: {reason}."
+                raise InputError(cause, remedy, Place(name)) from None
+            if not told:
+                notices.sparingly("disconnected", f"{name} is disconnected; retrying. ({reason})")
+            told = True
+            time.sleep(RETRY_SECONDS)
+
+
+def _open_port(name: str, baud: int) -> "Serial":
+    try:
+        from serial import Serial
+    except ImportError:
+        remedy = "Install ddds with its extra: pip install '.[serial]' in the ddds folder."
+        raise InputError("A serial port needs pyserial.", remedy, Place(name)) from None
+    try:
+        # Exclusive, because two readers would each get half of the bytes.
+        return Serial(name, baud, timeout=1, exclusive=True)
+    except (ValueError, OverflowError):
+        cause = f"The port cannot run at {baud} baud."
+        raise InputError(cause, "Give the device's rate with --baud.", Place(name)) from None
+    except _TerminalError as error:  # pyserial lets it through if the device goes just now
+        raise OSError(*error.args) from None

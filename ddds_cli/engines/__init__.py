@@ -1,0 +1,1 @@
+"""Simulation engines whose running state can be copied. They know no filter."""

@@ -1,0 +1,29 @@
+"""HTML pages. They hold no script, and fetch nothing."""
+
+from base64 import b64encode
+from functools import cache
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+from ddds_cli.text import printable
+
+# By this, an index page that may be replaced is told from someone else's.
+SIGNATURE = '<meta name="generator" content="ddds">'
+
+
+def render_page(template: str, package: str, /, **values: object) -> str:
+    """`template` lies in the package's `templates` folder, and may extend `page.html`."""
+    return printable(_environment(package).get_template(template).render(**values))
+
+
+@cache
+def _environment(package: str) -> Environment:
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader("ddds_cli.reports")]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: b64encode(content).decode()
+    return environment
