@@ -11,7 +11,7 @@ from ddds_cli.analysis.grid import Grid
 from ddds_cli.analysis.statistics.intervals import mean
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.errors import InputError, Place, suggest
-from ddds_cli.study.keys import match_key
+from ddds_cli.notation.keys import match_key
 from ddds_cli.text import is_number
 
 

@@ -9,7 +9,7 @@ from ddds_cli.analysis.grid import Grid
 from ddds_cli.analysis.statistics.intervals import is_constant, mean
 from ddds_cli.contract.outputs import Score
 from ddds_cli.errors import InputError, Place, suggest
-from ddds_cli.study.keys import fold
+from ddds_cli.notation.keys import fold
 from ddds_cli.text import with_unit
 
 UNKNOWN = "–"

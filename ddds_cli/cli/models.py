@@ -38,8 +38,8 @@ def _with_units(units: Mapping[str, str]) -> str:
 
 
 def _row(setting: "Setting") -> tuple[str, ...]:
-    from ddds_cli.study.keys import SPELLINGS
-    from ddds_cli.study.values import options_of
+    from ddds_cli.notation.keys import SPELLINGS
+    from ddds_cli.notation.values import options_of
 
     types, words = options_of(setting.annotation)
     notes = [setting.meaning]

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Literal
 
 from ddds_cli.errors import InputError
+from ddds_cli.notation.keys import fold
 from ddds_cli.study.data_section import ABSENT, EVENT_ROLES, roles_of, seconds_in
-from ddds_cli.study.keys import fold
 from ddds_cli.study.study import Study
 
 Form = Literal["counts", "totals", "log", "events"]

@@ -12,8 +12,8 @@ from ddds_cli.data.rows import Row
 from ddds_cli.data.tables.numbers import is_missing
 from ddds_cli.data.timeline import MAX_GAP_STEPS, Timed, Timeline
 from ddds_cli.errors import Fatal, InputError, Place, suggest
+from ddds_cli.notation.keys import fold
 from ddds_cli.study.choice import only_cell
-from ddds_cli.study.keys import fold
 
 MAX_EVENTS_PER_WINDOW = 1_000_000
 _INSTANT = Decimal("1e-9")

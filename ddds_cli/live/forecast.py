@@ -16,9 +16,9 @@ from ddds_cli.filtering.marginals import Marginals
 from ddds_cli.filtering.particle_filter import ParticleFilter
 from ddds_cli.live.look_ahead import blind_steps
 from ddds_cli.live.output import ENDS
+from ddds_cli.notation.keys import match_key
 from ddds_cli.study.choice import what_if_settings
 from ddds_cli.study.data_section import seconds_in
-from ddds_cli.study.keys import match_key
 
 MAX_FORECAST_STEPS = 10_000
 MAX_FORECAST_PARTICLES = 10_000

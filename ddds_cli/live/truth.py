@@ -17,7 +17,7 @@ from ddds_cli.data.tables.numbers import is_missing
 from ddds_cli.data.tables.sources import file_source
 from ddds_cli.errors import InputError, Place
 from ddds_cli.live.history import History
-from ddds_cli.study.keys import match_key
+from ddds_cli.notation.keys import match_key
 
 
 @dataclass(frozen=True)

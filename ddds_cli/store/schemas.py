@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from ddds_cli.contract.settings import Setting
 from ddds_cli.errors import InputError
+from ddds_cli.notation.values import options_of
 from ddds_cli.study.study import Study
-from ddds_cli.study.values import options_of
 from ddds_cli.twin.recorder import STEP_FIELDS
 from ddds_cli.twin.run import DIAGNOSTICS
 from ddds_cli.twin.scores import declared_scores

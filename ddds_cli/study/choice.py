@@ -7,11 +7,11 @@ from typing import Any
 from ddds_cli.contract.model import Model
 from ddds_cli.contract.settings import Setting, declared_settings
 from ddds_cli.errors import InputError
+from ddds_cli.notation.keys import match_key
+from ddds_cli.notation.values import read_value
 from ddds_cli.study.cell import Cell
-from ddds_cli.study.keys import match_key
 from ddds_cli.study.reader import load_study, parse_override
 from ddds_cli.study.study import Study
-from ddds_cli.study.values import read_value
 
 
 def open_study(study: Study | str | PathLike[str]) -> Study:

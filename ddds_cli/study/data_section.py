@@ -10,9 +10,9 @@ from zoneinfo import available_timezones
 from ddds_cli.contract.model import Model
 from ddds_cli.contract.settings import Setting, Settings, declared_settings, setting
 from ddds_cli.errors import InputError, suggest
-from ddds_cli.study.keys import Entry, by_name, fold, match_key, unknown_key
-from ddds_cli.study.values import read_value
-from ddds_cli.study.yaml_tree import Node, Pairs, Text
+from ddds_cli.notation.keys import Entry, by_name, fold, match_key, unknown_key
+from ddds_cli.notation.values import read_value
+from ddds_cli.notation.yaml_tree import Node, Pairs, Text
 
 ABSENT = "none"
 TIME_ROLES = ("time", "date", "start")

@@ -9,12 +9,12 @@ from pathlib import Path
 from ddds_cli.contract.settings import Setting, SettingError, declared_settings
 from ddds_cli.errors import InputError, Place
 from ddds_cli.models.registry import ModelSource, find_model
+from ddds_cli.notation.keys import Entry, by_name, fold, given_twice, match_key, unknown_key
+from ddds_cli.notation.values import is_one_value, read_levels, read_value
+from ddds_cli.notation.yaml_tree import Node, Pairs, Text, parse_tree, read_tree
 from ddds_cli.study.catalogue import SAME_AS_NOISE, SIDES, keys_of, settings_of
 from ddds_cli.study.data_section import DataOptions, is_data_key, read_data_section
-from ddds_cli.study.keys import Entry, by_name, fold, given_twice, match_key, unknown_key
 from ddds_cli.study.study import MAX_CELLS, MAX_RUNS, Study, StudyOptions
-from ddds_cli.study.values import is_one_value, read_levels, read_value
-from ddds_cli.study.yaml_tree import Node, Pairs, Text, parse_tree, read_tree
 
 SECTIONS = ("set", "sweep")
 SINGLE_KEYS = ("name", "model", *declared_settings(StudyOptions))

@@ -8,8 +8,8 @@ from typing import Any, Literal, Union, get_args, get_origin
 
 from ddds_cli.contract.settings import Setting, SettingError
 from ddds_cli.errors import InputError, Place, suggest
-from ddds_cli.study.keys import by_name, decimal_comma, fold, match_key, unknown_key
-from ddds_cli.study.yaml_tree import Items, Node, Pairs, Text
+from ddds_cli.notation.keys import by_name, decimal_comma, fold, match_key, unknown_key
+from ddds_cli.notation.yaml_tree import Items, Node, Pairs, Text
 
 MAX_LEVELS = 10_000
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 from ddds_cli.errors import InputError, Place, suggest
-from ddds_cli.study.yaml_tree import Node, Text
+from ddds_cli.notation.yaml_tree import Node, Text
 
 SPELLINGS = {
     "dt": ("Δt", "delta_t"),

@@ -56,6 +56,11 @@ Node = Text | Items | Pairs
 
 def read_tree(path: Path) -> Node | None:
     """The file's one document, or None if it has none."""
+    return tree_in(read_bytes(path), str(path))
+
+
+def read_bytes(path: Path, kind: str = "study") -> bytes:
+    """The content of a file of this kind, if it is not too large."""
     place = Place(str(path))
     try:
         with path.open("rb") as file:
@@ -63,17 +68,21 @@ def read_tree(path: Path) -> Node | None:
     except OSError as error:
         raise InputError(
             f"The file cannot be read: {error.strerror}.",
-            "Give the path of a study file; `ddds init` writes one to start from.",
+            f"Give the path of a {kind} file; `ddds init` writes one to start from.",
             place,
         ) from None
     if len(data) > MAX_BYTES:
         raise InputError(
-            f"A study file may have at most {MAX_BYTES:,} bytes.",
+            f"A {kind} file may have at most {MAX_BYTES:,} bytes.",
             "Check that this is the right file, and write long lists as ranges.",
             place,
         )
+    return data
+
+
+def tree_in(data: bytes, source: str) -> Node | None:
     text, guessed = decode(data)
-    return parse_tree(text, str(path), ascii_only=guessed)
+    return parse_tree(text, source, ascii_only=guessed)
 
 
 def parse_tree(
@@ -120,7 +129,7 @@ class _Builder:
         if len(roots) > 1:
             raise InputError(
                 "A second YAML document starts here.",
-                "Remove the `---` line, or put each study in a file of its own.",
+                "Remove the `---` line, or put each document in a file of its own.",
                 roots[1].place,
             )
         return roots[0] if roots else None
@@ -178,7 +187,7 @@ class _Builder:
         self.size += nodes
         if self.size > MAX_NODES:
             raise InputError(
-                f"With its aliases expanded, the study has over {MAX_NODES:,} values.",
+                f"With its aliases expanded, the file has over {MAX_NODES:,} values.",
                 "Remove the nested aliases, and write long lists as ranges.",
                 place,
             )

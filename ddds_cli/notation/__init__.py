@@ -1,0 +1,1 @@
+"""How our YAML files are read: a tree with line numbers, the spellings of keys, and values."""
