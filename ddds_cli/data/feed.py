@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from copy import deepcopy
 
 from ddds_cli.data.intervals import Intervals
+from ddds_cli.data.position import Position
 from ddds_cli.data.rows import Heading, Row, located, read_rows
 from ddds_cli.data.tables.sources import Break, Source
-from ddds_cli.data.timeline import Position, Timed, Timeline
+from ddds_cli.data.timeline import Timed, Timeline
 from ddds_cli.data.windows import EventTable, JobLog
 from ddds_cli.errors import Fatal, InputError
 from ddds_cli.notices import Notices

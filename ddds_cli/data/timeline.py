@@ -1,14 +1,13 @@
 """Putting rows in their place in the model's time, and keeping them in order."""
 
-from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, Decimal
 from typing import NamedTuple
 
 from ddds_cli.contract.observation import Observation
-from ddds_cli.data.clock import Clock, Moment, Stamp
+from ddds_cli.data.clock import Moment, Stamp
 from ddds_cli.data.layout import Layout
+from ddds_cli.data.position import Position
 from ddds_cli.data.rows import Row
 from ddds_cli.data.tables.numbers import is_missing
 from ddds_cli.data.tables.sources import Source
@@ -25,23 +24,7 @@ ROWS_TO_TRUST_A_NEW_CLOCK = 3
 class Timed(NamedTuple):
     stamp: Stamp
     observation: Observation
-
-
-@dataclass
-class Position:
-    """How far the data have been read, and what they taught. A checkpoint keeps it."""
-
-    clock: Clock
-    origin: Decimal | None = None  # the model's time 0, in seconds on the data's clock
-    reached: Decimal | None = None  # the end of the last observation
-    latest: Decimal | None = None  # the time of the last row
-    shift: Decimal = Decimal(0)  # added to the clock of a device that has started again
-    interval: Decimal | None = None  # the length of the last observation
-    beat: Decimal | None = None  # the distance between rows, while it is regular
-    may_grow: bool = False  # a later launch may bring more data, so an unfinished window waits
-    counted: int = 0  # the times in a job log up to `reached`
-    totals: Mapping[str, Decimal] = field(default_factory=dict)
-    recent: deque[tuple[str, ...]] = field(default_factory=lambda: deque(maxlen=64))
+    inputs: Mapping[str, float] = {}  # by setting, the values in force during the span
 
 
 class Timeline:

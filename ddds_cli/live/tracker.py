@@ -10,7 +10,8 @@ from numpy.random import Generator
 
 from ddds_cli.contract.observation import Observation
 from ddds_cli.data.clock import Clock, Stamp
-from ddds_cli.data.timeline import Position, Timed
+from ddds_cli.data.position import Position
+from ddds_cli.data.timeline import Timed
 from ddds_cli.errors import InputError
 from ddds_cli.filtering.particle_filter import ParticleFilter, Step
 from ddds_cli.filtering.state import FilterState
@@ -75,7 +76,7 @@ class Tracker:
 
     def take(self, timed: Timed) -> Cells:
         """A value for each of `columns`."""
-        memory, settings, (stamp, observation) = self.memory, self.filter.settings, timed
+        memory, settings, (stamp, observation, _) = self.memory, self.filter.settings, timed
         if observation.start > memory.time:
             for blind in blind_steps(memory.time, observation.start, self.dt):
                 self._step(blind)

@@ -3,8 +3,8 @@ import pytest
 from ddds_cli import load_study
 from ddds_cli.data.clock import Clock
 from ddds_cli.data.feed import read_observations
+from ddds_cli.data.position import Position
 from ddds_cli.data.tables.sources import Source, file_source
-from ddds_cli.data.timeline import Position
 from ddds_cli.notices import Notices
 from ddds_cli.study.choice import only_cell
 
@@ -25,6 +25,6 @@ def read(tmp_path, write_study):
         notices, dt = Notices(), only_cell(study).twin_settings.dt
         observations.told = notices.told
         timed = list(read_observations(source, study, dt, Position(Clock.of(study)), notices))
-        return timed if whole else [(o.start, o.end, dict(o.values)) for _, o in timed]
+        return timed if whole else [(o.start, o.end, dict(o.values)) for _, o, _ in timed]
 
     return observations

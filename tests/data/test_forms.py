@@ -87,7 +87,7 @@ def test_a_job_log_in_any_order_is_counted_as_pandas_does(read):
     timed = read(log.to_csv(index=False), "dt=5", "data.time_unit=min", whole=True)
     for column, sensor in (("Entered", "arrivals"), ("Left", "departures")):
         expected = log[column].dt.ceil("5min").value_counts().to_dict()
-        assert {s.value: o.values[sensor] for s, o in timed if o.values[sensor]} == expected
+        assert {s.value: o.values[sensor] for s, o, _ in timed if o.values[sensor]} == expected
     assert (timed[0].stamp.text, timed[0].observation.start) == ("2024-05-01 07:05:00", 0)
 
 
@@ -118,7 +118,7 @@ def test_events_are_gathered_into_windows(read):
 
     chunks = [f"time,kind\n3,{a}\n".encode(), Break.CLEAN, f"70,{a}\n100,{a}\n".encode()]
     timed = read(chunks, model="mine", kind="serial", whole=True)
-    assert [observation.is_missing for _, observation in timed] == [True, True, True, False]
+    assert [observation.is_missing for _, observation, _ in timed] == [True, True, True, False]
 
 
 def test_a_live_source_skips_what_is_garbled(read):

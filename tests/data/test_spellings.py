@@ -158,7 +158,7 @@ def test_timestamps_far_from_dt_get_a_warning(read):
 
 def test_the_study_settles_what_is_ambiguous(read):
     data = "time;arrivals;departures\n01/02/2024;1.234;0\n"
-    [(stamp, observed)] = read(
+    [(stamp, observed, _)] = read(
         data, "data.date_order=month_first", "data.decimal=comma", whole=True
     )
     assert (stamp, observed.values["arrivals"]) == (("01/02/2024", datetime(2024, 1, 2)), 1234)
