@@ -40,9 +40,9 @@ from .models.styles.devs import DevsModel as DevsModel
 from .models.styles.particles import ParticleModel as ParticleModel
 from .models.traffic.model import Traffic as Traffic
 from .runner.estimate import estimate_sweep as estimate_sweep
+from .runner.options import sweep_options as sweep_options
 from .runner.sweep import Progress as Progress
 from .runner.sweep import sweep as sweep
-from .runner.sweep import sweep_options as sweep_options
 from .store.folder import ResultsFolder as ResultsFolder
 from .store.folder import find_results as find_results
 from .store.merge import merge as merge

@@ -52,8 +52,10 @@ def sweep(
     ] = False,
 ) -> None:
     """Run a study's twin experiments, or those still missing."""
-    from ddds_cli.runner.estimate import estimate_sweep
-    from ddds_cli.runner.sweep import run_sweep, sweep_options
+    from ddds_cli.runner.estimate import estimate_prepared
+    from ddds_cli.runner.options import sweep_options
+    from ddds_cli.runner.prepared import prepare
+    from ddds_cli.runner.sweep import run_sweep
     from ddds_cli.study.reader import load_study
 
     options = sweep_options(
@@ -70,19 +72,19 @@ def sweep(
         if study.name.casefold() in [earlier.name.casefold() for earlier in loaded[:index]]:
             cause = f"An earlier study is also called `{study.name}`."
             raise InputError(cause, "Give each its own `name`.", Place(str(studies[index])))
-        options.check(study)
+    sweeps = [prepare(study, options) for study in loaded]
 
     if scheduler:  # its loss gets one message, without the tracebacks that Dask would log
         logging.disable(logging.ERROR)
     failed = 0
-    for study in loaded:
+    for prepared in sweeps:
         if dry_run:
-            _show_estimate(estimate_sweep(study, options))
+            _show_estimate(estimate_prepared(prepared))
             continue
         started = time.monotonic()
         try:
-            with progress_display(study.name, quiet=quiet) as report:
-                progress = run_sweep(study, options, partial(_report, report))
+            with progress_display(prepared.study.name, quiet=quiet) as report:
+                progress = run_sweep(prepared, partial(_report, report))
         except KeyboardInterrupt:
             say("Interrupted. Finished runs are saved; sweep again, without --overwrite, to go on.")
             raise

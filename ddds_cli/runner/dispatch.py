@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ddds_cli.runner.plan import Run
 from ddds_cli.runner.pools import Pool, WorkerLost
-from ddds_cli.runner.worker import Batch, BatchResult
+from ddds_cli.runner.worker import Batch, BatchResult, run_batch
 from ddds_cli.store.rows import Rows
 from ddds_cli.store.schemas import Schemas
 from ddds_cli.study.study import StudyOptions
@@ -20,33 +20,34 @@ MOST_UNTIMED_RUNS = 8
 
 
 class Dispatcher:
-    """Calls `finished` with the runs of each batch and their result, in the caller's thread."""
+    """Keeps what it has learned of the runs' times from one call of `run` to the next."""
 
     def __init__(
-        self,
-        pool: Pool,
-        options: StudyOptions,
-        schemas: Schemas,
-        seconds_allowed: float | None,
-        finished: Callable[[Sequence[Run], BatchResult], None],
+        self, pool: Pool, options: StudyOptions, schemas: Schemas, seconds_allowed: float | None
     ) -> None:
-        self._pool, self._finished = pool, finished
+        self._pool = pool
         self._template = Batch(0, (), options, schemas, seconds_allowed)
         self._numbers = count(1)
         self._under_way: dict[int, Sequence[Run]] = {}
         self._seconds_by_cell: dict[str, float] = {}
         self._seconds_per_cost: float | None = None
-        self.workers_lost = 0
 
-    def run(self, runs: Iterator[Run]) -> None:
+    def run(
+        self, runs: Iterator[Run], finished: Callable[[Sequence[Run], BatchResult], None]
+    ) -> int:
+        """Calls `finished` for each batch, in this thread. Gives how often a worker was lost."""
+        self._finished, self._workers_lost = finished, 0
         if (first := next(runs, None)) is None:
-            return
+            return 0
         # One worker compiles, and the others find the kernels in numba's cache.
-        with suppress(WorkerLost):
-            list(self._pool.map([replace(self._template, runs=[first], only_compile=True)]))
+        if not self._seconds_by_cell:
+            batch = replace(self._template, runs=[first], only_compile=True)
+            with suppress(WorkerLost):
+                list(self._pool.map(run_batch, [batch]))
         batches = self._batches(chain([first], runs))
         while suspects := self._try(self._numbered(group) for group in batches):
             self._find_culprits(suspects)
+        return self._workers_lost
 
     def _try(self, batches: Iterable[Batch]) -> list[Sequence[Run]]:
         """Run until a worker dies; gives the batches that were then unfinished."""
@@ -55,7 +56,7 @@ class Dispatcher:
         except WorkerLost as loss:
             if not self._under_way:
                 raise loss.__cause__ or loss from None
-            self.workers_lost += 1
+            self._workers_lost += 1
         suspects, self._under_way = list(self._under_way.values()), {}
         return suspects
 
@@ -86,7 +87,7 @@ class Dispatcher:
                 self._finished(self._under_way.pop(batch.number), result)
 
     def _collect(self, batches: Iterable[Batch]) -> None:
-        with closing(self._pool.map(batches)) as results:
+        with closing(self._pool.map(run_batch, batches)) as results:
             for result in results:
                 runs = self._under_way.pop(result.number)
                 self._finished(runs, result)

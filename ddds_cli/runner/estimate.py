@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import pyarrow.parquet as pq
 
 from ddds_cli.errors import InputError
-from ddds_cli.runner.sweep import SweepOptions, sweep_options
+from ddds_cli.runner.options import SweepOptions, sweep_options
+from ddds_cli.runner.prepared import Prepared, prepare
 from ddds_cli.store.rows import Rows
 from ddds_cli.store.schemas import RUNS, schemas_of
 from ddds_cli.study.cell import Cell
@@ -41,9 +42,11 @@ class SweepEstimate:
 
 def estimate_sweep(study: Study, options: SweepOptions | None = None) -> SweepEstimate:
     """Writes nothing."""
-    options = options or sweep_options()
-    options.check(study)
-    plan = options.plan(study)
+    return estimate_prepared(prepare(study, options or sweep_options()))
+
+
+def estimate_prepared(prepared: Prepared) -> SweepEstimate:
+    study, options, plan = prepared.study, prepared.options, prepared.plan
     pending = sorted(plan.counts(), key=lambda item: (item[0].is_baseline, item[0].cost))
     cpu_seconds = disk_bytes = 0.0
     for is_baseline in (False, True):
@@ -88,7 +91,7 @@ def _trial(study: Study, cell: Cell) -> tuple[float, float, float]:
     tables = dict(rows.tables())
     summary = tables.pop(RUNS)
     stored = io.BytesIO()
-    for table in () if cell.is_baseline else tables.values():
+    for table in [tables["trajectories"]] if cell.is_baseline else tables.values():
         pq.write_table(table, stored)
     steps = runs * trial.twin_settings.schedule.steps
     # Of a row of `runs`, the settings compress to nothing and the scores hardly at all.

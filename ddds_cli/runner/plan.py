@@ -1,7 +1,7 @@
 """The runs that a sweep has yet to make."""
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -55,16 +55,40 @@ class Plan:
 
 
 def plan_runs(study: Study, shard: Shard, done: RunSet) -> Plan:
-    cells = list(study.cells())
+    """The shard's part of the whole study."""
+    cells, baselines = _with_baselines(study, list(study.cells()))
+    return _plan(cells, baselines, shard_members(cells, study.options.replications, shard), done)
+
+
+def plan_chosen(
+    study: Study, chosen: Iterable[tuple[Cell, int]], done: RunSet, *, with_baselines: bool
+) -> Plan:
+    """Some pairs of a cell and a replication."""
+    pairs = list(chosen)
+    cells, baselines = _with_baselines(study, list({cell.id: cell for cell, _ in pairs}.values()))
+    rows = {cell.id: row for row, cell in enumerate(cells)}
+    wanted = np.zeros((len(cells), max((number + 1 for _, number in pairs), default=0)), bool)
+    for cell, replication in pairs:
+        wanted[rows[cell.id], replication] = True
+        if with_baselines and (baseline := baselines[rows[cell.id]]):
+            wanted[rows[baseline.id], replication] = True
+    return _plan(cells, baselines, wanted, done)
+
+
+def _with_baselines(study: Study, cells: list[Cell]) -> tuple[list[Cell], list[Cell | None]]:
+    """The cells, followed by their distinct baselines; and the baseline of each of those."""
     baselines = [study.baseline_of(cell) if study.options.baseline else None for cell in cells]
     distinct = {baseline.id: baseline for baseline in baselines if baseline}
     baselines = [baseline and distinct[baseline.id] for baseline in baselines]
-    cells += distinct.values()
-    baselines += [None] * len(distinct)
-    replications = study.options.replications
-    mine = shard_members(cells, replications, shard)
-    finished = np.array([done.of_cell(cell.id, replications) for cell in cells])
-    return Plan(cells, baselines, mine & ~finished, int((mine & finished).sum()))
+    return [*cells, *distinct.values()], [*baselines, *[None] * len(distinct)]
+
+
+def _plan(
+    cells: list[Cell], baselines: list[Cell | None], wanted: NDArray[np.bool_], done: RunSet
+) -> Plan:
+    marks = [done.of_cell(cell.id, wanted.shape[1]) for cell in cells]
+    finished = np.array(marks, bool).reshape(wanted.shape)
+    return Plan(cells, baselines, wanted & ~finished, int((wanted & finished).sum()))
 
 
 def shard_members(cells: Sequence[Cell], replications: int, shard: Shard) -> NDArray[np.bool_]:

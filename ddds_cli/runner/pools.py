@@ -1,56 +1,64 @@
-"""Where batches run: on local processes or on a Dask cluster, both through joblib."""
+"""Where tasks run: on local processes or on a Dask cluster, both through joblib."""
 
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import joblib
 from joblib.externals.loky import ProcessPoolExecutor
 
 from ddds_cli.errors import InputError, Place, ResourceError
-from ddds_cli.runner.worker import Batch, BatchResult, run_batch, start_worker
+from ddds_cli.runner.worker import start_worker
 
 CONNECT_SECONDS = 4
 WAIT_FOR_WORKERS_SECONDS = 60
 IDLE_SECONDS = 300
 THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
 
 class WorkerLost(Exception):
-    """A worker died. It is not known which of the unfinished batches it had."""
+    """A worker died. It is not known which of the unfinished tasks it had."""
 
 
 @dataclass(frozen=True)
 class Pool:
-    backlog: Callable[[], int]  # how many batches to have under way; raises if the pool is gone
+    """Workers that stay warm from one `map` to the next."""
 
-    def map(self, batches: Iterable[Batch]) -> Generator[BatchResult]:
-        """Results as they finish. Closing the iterator ends the work that is under way."""
+    backlog: Callable[[], int]  # how many tasks to have under way; raises if the pool is gone
+
+    def map(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result]:
+        """Results as they finish. Closing the iterator ends the work that is under way.
+
+        `work` must keep a task's own errors to itself: any that gets out counts as a lost worker.
+        """
         try:
-            yield from self._results(batches)
-        except Exception as error:  # `run_batch` keeps a run's own errors to itself
+            yield from self._results(work, tasks)
+        except Exception as error:
             raise WorkerLost(f"{type(error).__name__}: {' '.join(str(error).split())}") from error
 
-    def _results(self, batches: Iterable[Batch]) -> Iterator[BatchResult]:
+    def _results(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
         parallel = joblib.Parallel(
             return_as="generator_unordered", batch_size=1, pre_dispatch=self.backlog()
         )
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="joblib")  # about the abandoned batches
-            yield from parallel(joblib.delayed(run_batch)(batch) for batch in batches)
+            warnings.filterwarnings("ignore", module="joblib")  # about the abandoned tasks
+            yield from parallel(joblib.delayed(work)(task) for task in tasks)
 
 
 class _LoneWorker(Pool):
     """For one job `joblib.Parallel` would stay in this process, which must outlive a crash."""
 
-    def _results(self, batches: Iterable[Batch]) -> Iterator[BatchResult]:
+    def _results(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
         try:
-            for batch in batches:
-                yield _lone_executor().submit(run_batch, batch).result()
+            for task in tasks:
+                yield _lone_executor().submit(work, task).result()
         except BaseException:
             _lone_executor().shutdown(kill_workers=True)
             _lone_executor.cache_clear()
@@ -68,8 +76,12 @@ def _lone_executor() -> Any:
     )
 
 
+def open_pool(jobs: int, scheduler: str | None = None) -> AbstractContextManager[Pool]:
+    return _dask_pool(scheduler) if scheduler else _local_pool(jobs)
+
+
 @contextmanager
-def local_pool(jobs: int) -> Iterator[Pool]:
+def _local_pool(jobs: int) -> Iterator[Pool]:
     if jobs == 1:
         yield _LoneWorker(lambda: 1)
         return
@@ -85,7 +97,7 @@ def local_pool(jobs: int) -> Iterator[Pool]:
 
 
 @contextmanager
-def dask_pool(address: str) -> Iterator[Pool]:
+def _dask_pool(address: str) -> Iterator[Pool]:
     with _connect(address) as client, joblib.parallel_config("dask", n_jobs=-1):
 
         def threads() -> int:

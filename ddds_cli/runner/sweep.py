@@ -1,29 +1,29 @@
 """A sweep: make every run of a study that its folder lacks."""
 
+import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
+from math import inf
 from os import PathLike
 from pathlib import Path
 
-from ddds_cli.errors import InputError, Place
-from ddds_cli.runner.allocation import Shard, available_cores, parse_shard
 from ddds_cli.runner.dispatch import Dispatcher
-from ddds_cli.runner.plan import Plan, Run, plan_runs
-from ddds_cli.runner.pools import dask_pool, local_pool
+from ddds_cli.runner.options import sweep_options
+from ddds_cli.runner.plan import Plan, Run, plan_chosen, plan_runs
+from ddds_cli.runner.pools import open_pool
+from ddds_cli.runner.prepared import Prepared, prepare
 from ddds_cli.runner.worker import BatchResult
 from ddds_cli.signals import interruptible
-from ddds_cli.store.creation import check_target, open_for_writing
+from ddds_cli.store.creation import open_for_writing
 from ddds_cli.store.folder import ResultsFolder
-from ddds_cli.store.ledger import Ledger, RunSet, tidy
-from ddds_cli.store.manifest import Manifest
-from ddds_cli.store.schemas import schemas_of
+from ddds_cli.store.ledger import RunSet, tidy
 from ddds_cli.store.writer import Writer, reporting_disk_errors
+from ddds_cli.study.cell import Cell
 from ddds_cli.study.reader import load_study
 from ddds_cli.study.study import Study
-
-MAX_JOBS = 4096
-MAX_TIME_LIMIT = 10**7
 
 
 @dataclass(frozen=True)
@@ -45,67 +45,7 @@ class Progress:
         return self.errors.total()
 
 
-@dataclass(frozen=True)
-class SweepOptions:
-    """How to run a sweep. None of this changes a result."""
-
-    out: Path
-    jobs: int
-    shard: Shard
-    scheduler: str | None
-    overwrite: bool
-    time_limit: float | None
-    model_check: bool = True
-    _checked: dict[str, str | None] = field(default_factory=dict, repr=False, compare=False)
-
-    def check(self, study: Study) -> None:
-        """Raise `InputError` if the study cannot be swept into its folder. Writes nothing."""
-        schemas_of(study)
-        check_target(self.out / study.name, Manifest.of(study), overwrite=self.overwrite)
-        # Before a folder is made or deleted. One that is resumed may have nothing left to run.
-        if self.overwrite or not ResultsFolder(self.out / study.name).is_results:
-            self.check_model(study)
-
-    def check_model(self, study: Study) -> str | None:
-        """Once per study; gives why it was not finished. Built-in models pass it in the tests."""
-        if not self.model_check or study.source.bundle is None:
-            return None
-        from ddds_cli.check.run import check_model
-
-        if (key := f"{study.source.fingerprint} {study}") not in self._checked:
-            self._checked[key] = check_model(study).unfinished
-        return self._checked[key]
-
-    def plan(self, study: Study) -> Plan:
-        folder = ResultsFolder(self.out / study.name)
-        done = Ledger(folder).runs if folder.is_results and not self.overwrite else RunSet()
-        return plan_runs(study, self.shard, done)
-
-
-def sweep_options(
-    out: str | PathLike[str] = "results",
-    *,
-    jobs: int | None = None,
-    shard: str | None = None,
-    scheduler: str | None = None,
-    overwrite: bool = False,
-    time_limit: float | None = None,
-    model_check: bool = True,
-) -> SweepOptions:
-    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
-        remedy = f"Use 1 to {MAX_JOBS:,}, or leave it out to use all allotted cores."
-        raise InputError("This is not a number of workers.", remedy, Place(f"--jobs {jobs}"))
-    if time_limit is not None and not 0 < time_limit <= MAX_TIME_LIMIT:
-        remedy = f"Give the seconds that one run may take, above 0 and up to {MAX_TIME_LIMIT:,}."
-        raise InputError("This is not a time limit.", remedy, Place(f"--time-limit {time_limit:g}"))
-    own_shard = Shard() if shard is None else parse_shard(shard)
-    if overwrite and own_shard.count > 1:
-        cause = "With --overwrite, each shard would delete the runs of the others."
-        raise InputError(cause, "Delete the folder once, then start the shards without it.")
-    workers = jobs or available_cores()
-    return SweepOptions(
-        Path(out), workers, own_shard, scheduler, overwrite, time_limit, model_check
-    )
+Report = Callable[[Progress], None]
 
 
 def sweep(
@@ -131,28 +71,49 @@ def sweep(
         time_limit=time_limit,
         model_check=model_check,
     )
-    return run_sweep(study, options, on_progress or (lambda _: None))
+    return run_sweep(prepare(study, options), on_progress)
 
 
-def run_sweep(study: Study, options: SweepOptions, report: Callable[[Progress], None]) -> Progress:
-    options.check(study)
-    path, schemas = options.out / study.name, schemas_of(study)
-    workers = dask_pool(options.scheduler) if options.scheduler else local_pool(options.jobs)
-    with interruptible(), workers as pool:
-        folder = open_for_writing(
-            path, Manifest.of(study), schemas, study.source.files, overwrite=options.overwrite
-        )
-        with reporting_disk_errors(path):
-            plan = plan_runs(study, options.shard, tidy(folder).runs)
-        progress, cost = Progress(study.name, path, plan.run_count, plan.already_done), plan.cost
+def run_sweep(prepared: Prepared, report: Report | None = None) -> Progress:
+    with open_sweep(prepared) as opened:
+        return opened.make(plan_runs(prepared.study, prepared.options.shard, opened.tried), report)
+
+
+@dataclass(frozen=True)
+class OpenSweep:
+    """A study's folder and warm workers, for any number of rounds of runs."""
+
+    prepared: Prepared
+    folder: ResultsFolder
+    tried: RunSet  # the runs that are done, or that failed since the sweep was opened
+    dispatcher: Dispatcher
+
+    def run(
+        self,
+        chosen: Iterable[tuple[Cell, int]],
+        report: Report | None = None,
+        *,
+        baselines: bool = True,
+        until: float = inf,
+    ) -> Progress:
+        """Make those pairs of a cell and a replication that have not been tried."""
+        plan = plan_chosen(self.prepared.study, chosen, self.tried, with_baselines=baselines)
+        return self.make(plan, report, until)
+
+    def make(self, plan: Plan, report: Report | None = None, until: float = inf) -> Progress:
+        """Hands out no run after `until`, by `time.monotonic`. On return, all are in `folder`."""
+        name, cost, report = self.prepared.study.name, plan.cost, report or (lambda _: None)
+        progress = Progress(name, self.folder.path, plan.run_count, plan.already_done)
         if not plan.run_count:
             return progress
-        progress = replace(progress, check_unfinished=options.check_model(study))
+        progress = replace(progress, check_unfinished=self.prepared.check_unfinished)
         report(progress)
 
         def finished(runs: Sequence[Run], result: BatchResult) -> None:
             nonlocal progress
             writer.add(result.tables)
+            for cell, replication, _ in runs:
+                self.tried.of_cell(cell.id, plan.pending.shape[1])[replication] = True
             progress = replace(
                 progress,
                 done=progress.done + len(runs) - len(result.errors),
@@ -161,9 +122,24 @@ def run_sweep(study: Study, options: SweepOptions, report: Callable[[Progress], 
             )
             report(progress)
 
-        dispatcher = Dispatcher(pool, study.options, schemas, options.time_limit, finished)
-        with Writer(folder.parts) as writer:
-            dispatcher.run(plan.runs())
+        in_time = takewhile(lambda _: time.monotonic() < until, plan.runs())
+        with Writer(self.folder.parts) as writer:
+            workers_lost = self.dispatcher.run(in_time, finished)
+        return replace(progress, workers_lost=workers_lost)
+
+
+@contextmanager
+def open_sweep(prepared: Prepared) -> Iterator[OpenSweep]:
+    """Make or extend the folder. Inside, SIGINT and SIGTERM raise `Interrupted`."""
+    study, options, path = prepared.study, prepared.options, prepared.path
+    with interruptible(), open_pool(options.jobs, options.scheduler) as pool:
+        files = study.source.files | study.files
+        folder = open_for_writing(
+            path, prepared.manifest, prepared.schemas, files, overwrite=options.overwrite
+        )
+        with reporting_disk_errors(path):
+            done = tidy(folder).runs
+        dispatcher = Dispatcher(pool, study.options, prepared.schemas, options.time_limit)
+        yield OpenSweep(prepared, folder, done, dispatcher)
         with reporting_disk_errors(path):
             tidy(folder)
-    return replace(progress, workers_lost=dispatcher.workers_lost)

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ddds_cli.errors import InputError, Place
-from ddds_cli.store.extension import differences, extended
+from ddds_cli.store.extension import corrections_between, differences, extended
 from ddds_cli.store.folder import EMPTY_PART, MANIFEST, STUDY, ResultsFolder
 from ddds_cli.store.manifest import Manifest
 from ddds_cli.store.parts import Parts, replace_atomically, write_durably
+from ddds_cli.store.patience import remedy_for
 from ddds_cli.store.schemas import Schemas
+from ddds_cli.store.widening import widen
 
 
 def check_target(path: Path, manifest: Manifest, *, overwrite: bool = False) -> None:
@@ -25,19 +27,34 @@ def check_target(path: Path, manifest: Manifest, *, overwrite: bool = False) -> 
     if not folder.is_results:
         cause = "This exists, and ddds did not make it, so not even --overwrite will touch it."
         raise InputError(cause, "Choose another --out, or another `name`.", place)
-    if not overwrite and (changes := list(differences(folder.manifest, manifest))):
+    if overwrite:
+        return
+    if changes := list(differences(folder.manifest, manifest)):
         raise InputError(
             f"This folder holds results of a different study: {'; '.join(changes)}.",
             "Use --out to write elsewhere, or --overwrite to delete them.",
             place,
         )
+    refuse_corrected(folder.manifest, manifest, place)
+
+
+def refuse_corrected(one: Manifest, other: Manifest, place: Place) -> None:
+    """Wrong results of an earlier release must not be pooled with right ones."""
+    for correction in corrections_between(one, other):
+        if correction.were_wrong:
+            raise InputError(
+                f"An earlier ddds made {correction.runs}, and those have since been corrected: "
+                f"{correction.change}.",
+                "Make them anew: use --out to write elsewhere, or --overwrite to delete them.",
+                place,
+            )
 
 
 def open_for_writing(
     path: Path,
     manifest: Manifest,
     schemas: Schemas,
-    model_files: Mapping[str, bytes],
+    files: Mapping[str, bytes],
     *,
     overwrite: bool = False,
 ) -> ResultsFolder:
@@ -47,10 +64,12 @@ def open_for_writing(
         if overwrite and ResultsFolder(path).is_results:
             _delete(path.resolve())
         if not ResultsFolder(path).is_results:
-            _create(path.resolve(), manifest, schemas, model_files)
+            _create(path.resolve(), manifest, schemas, files)
         check_target(path, manifest)  # another launch may have made the folder first
         stored = ResultsFolder(path).manifest
-        if (wider := extended(stored, manifest)) != stored:
+        wider = extended(stored, manifest)
+        widen(ResultsFolder(path), schemas, wider)
+        if wider != stored:
             replace_atomically(path / STUDY, wider.study_text().encode())
             replace_atomically(path / MANIFEST, wider.to_json())
     except OSError as error:
@@ -89,4 +108,4 @@ def _hidden_beside(path: Path) -> Path:
 
 def _unusable(path: Path, error: OSError) -> InputError:
     cause = f"Results cannot be written here: {error.strerror or error}."
-    return InputError(cause, "Free some space, or choose another --out.", Place(str(path)))
+    return InputError(cause, f"{remedy_for(error)}, or choose another --out.", Place(str(path)))

@@ -1,27 +1,33 @@
 """Reading one study's results."""
 
 import json
-from collections.abc import Collection, Iterator, Sequence
+import time
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ddds_cli.errors import InputError, Place, suggest
+from ddds_cli.errors import InputError, Place, ResourceError, suggest
 from ddds_cli.store.manifest import FORMAT_VERSION, Manifest, parse_manifest
 from ddds_cli.store.parts import SUFFIX, Parts
-from ddds_cli.store.schemas import ANALYSIS, BASELINES, FAILURES, RUNS
+from ddds_cli.store.patience import patiently
+from ddds_cli.store.schemas import ANALYSIS, FAILURES, RUN_TABLES, RUNS, conformed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MANIFEST, STUDY = "manifest.json", "study.yaml"
+MANIFEST, STUDY, TUNING = "manifest.json", "study.yaml", "tune.json"
 # A part without rows, there from the start, so that a table can be read before it has any.
 EMPTY_PART = "columns"
+SECOND_LOOK_SECONDS = 0.2
+
+Content = TypeVar("Content")
 
 
 class ResultsFolder:
@@ -38,42 +44,48 @@ class ResultsFolder:
     @property
     def is_results(self) -> bool:
         """Whether ddds made this folder. Many other programs also write a manifest.json."""
-        return (self.path / MANIFEST).is_file() and self.parts.file(RUNS, EMPTY_PART).is_file()
+        return patiently((self.path / MANIFEST).is_file) and self.parts.has(RUNS, EMPTY_PART)
 
     @cached_property
     def manifest(self) -> Manifest:
-        path = self.path / MANIFEST
-        try:
-            content = json.loads(path.read_bytes())
-            if (stored_format := content["format_version"]) <= FORMAT_VERSION:
-                return parse_manifest(content)
-        except (OSError, ValueError, KeyError, TypeError):
-            remedy = "Restore it from a copy, or sweep again with --overwrite."
-            raise InputError("The file is damaged.", remedy, Place(str(path))) from None
-        cause = f"These results have format {stored_format}; this ddds reads {FORMAT_VERSION}."
-        raise InputError(cause, "Upgrade ddds.", Place(str(path)))
+        remedy = "Restore it from a copy. The tables beside it can still be read with pandas."
+        found = _parsed(self.path / MANIFEST, _manifest_or_format, remedy)
+        if isinstance(found, Manifest):
+            return found
+        cause = f"These results have format {found}; this ddds reads {FORMAT_VERSION}."
+        raise InputError(cause, "Upgrade ddds.", Place(str(self.path / MANIFEST)))
 
     @property
     def table_names(self) -> list[str]:
-        return sorted(file.parent.name for file in self.path.glob(f"*/{EMPTY_PART}{SUFFIX}"))
+        files = patiently(lambda: list(self.path.glob(f"[!.]*/{EMPTY_PART}{SUFFIX}")))
+        return sorted(file.parent.name for file in files)
 
     def model_files(self) -> dict[str, bytes]:
-        """The copy of a user's model that lies beside the study, by file name."""
-        paths = {name: self.path / name for name in self.manifest.model_files}
+        """The copies of a user's model and other files that lie beside the study, by name."""
+        names = [*self.manifest.model_files, *self.manifest.file_digests]
+        paths = {name: self.path / name for name in names}
         return {
             name: path.read_bytes()
             for name, path in paths.items()
             if not (Path(name).is_absolute() or ".." in Path(name).parts) and path.is_file()
         }
 
+    def schema(self, table: str, part: str = EMPTY_PART) -> pa.Schema:
+        return self._from_part(table, part, lambda file: file.schema_arrow)
+
     def read_part(self, table: str, part: str, columns: Sequence[str] | None = None) -> pa.Table:
+        return self._from_part(table, part, lambda file: file.read(columns, use_threads=False))
+
+    def _from_part(
+        self, table: str, part: str, take: Callable[[pq.ParquetFile], Content]
+    ) -> Content:
         path = self.parts.file(table, part)
-        try:
-            with pq.ParquetFile(path, pre_buffer=False) as file:
-                return file.read(columns, use_threads=False)
-        except (OSError, pa.ArrowException):
-            remedy = f"Restore it, or delete {path.name} from every table and sweep again."
-            raise InputError("The file is damaged.", remedy, Place(str(path))) from None
+        with suppress(OSError, pa.ArrowException), pq.ParquetFile(path, pre_buffer=False) as file:
+            return take(file)
+        remedy = f"Restore it from a copy, or move {path.name} out of every table and sweep again."
+        if part == EMPTY_PART:
+            remedy = "It holds no results: copy it from another sweep of the same study."
+        return _parsed(path, lambda whole: take(pq.ParquetFile(pa.BufferReader(whole))), remedy)
 
     def scan(
         self,
@@ -85,7 +97,8 @@ class ResultsFolder:
         if table not in self.table_names:
             remedy = suggest(table, self.table_names)
             raise InputError(f"There is no table `{table}`.", remedy, Place(str(self.path)))
-        yield self.read_part(table, EMPTY_PART, columns)
+        empty = self.read_part(table, EMPTY_PART, columns)
+        yield empty
         wanted = None if run_ids is None else set(run_ids)
         seen: set[str] = set()
         for part in self.parts.names(table)[:: -1 if table == FAILURES else 1]:
@@ -96,7 +109,7 @@ class ResultsFolder:
                 # Read with its own `run_id`: the part may have grown since the line above.
                 rows = self.read_part(table, part, columns and list({"run_id", *columns}))
                 rows = rows.filter(pc.is_in(rows["run_id"], pa.array(list(fresh))))
-                yield rows.select(columns) if columns else rows
+                yield conformed(rows, empty.schema)
 
     def read(
         self,
@@ -106,7 +119,7 @@ class ResultsFolder:
     ) -> "pd.DataFrame":
         """A table, or the rows of some runs in it. A table of runs comes in a fixed order."""
         rows = pa.concat_tables(self.scan(table, columns, run_ids))
-        if table in (RUNS, BASELINES, FAILURES) and "run_id" in rows.column_names:
+        if table in RUN_TABLES and "run_id" in rows.column_names:
             rows = rows.sort_by("run_id")
         frame: pd.DataFrame = rows.to_pandas()
         return frame
@@ -125,3 +138,33 @@ def find_results(path: str | PathLike[str]) -> list[ResultsFolder]:
         "Give the folder that `ddds sweep` wrote, such as results/quickstart or results.",
         Place(str(path)),
     )
+
+
+def _manifest_or_format(text: bytes) -> Manifest | int:
+    content = json.loads(text)
+    stored_format: int = content["format_version"]
+    return parse_manifest(content) if stored_format <= FORMAT_VERSION else stored_format
+
+
+def _parsed(path: Path, parse: Callable[[bytes], Content], remedy: str) -> Content:
+    """A file counts as damaged only if the same senseless bytes are read from it twice."""
+    before = None
+    while (content := _bytes_of(path)) != before:
+        with suppress(OSError, ValueError, KeyError, TypeError, pa.ArrowException):
+            return parse(content)
+        before = content
+        time.sleep(SECOND_LOOK_SECONDS)
+    raise InputError("The file is damaged.", remedy, Place(str(path)))
+
+
+def _bytes_of(path: Path) -> bytes:
+    try:
+        with suppress(FileNotFoundError):  # as NFS may say of a file that is being replaced
+            return patiently(path.read_bytes)
+        time.sleep(SECOND_LOOK_SECONDS)
+        return patiently(path.read_bytes)
+    except OSError as error:
+        raise ResourceError(
+            f"{path}: The file cannot be read: {error.strerror or error}. It may well be whole. "
+            "Check the disk and your permissions, then run the same command again."
+        ) from None

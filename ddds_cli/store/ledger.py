@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ddds_cli.arrays import Indices
 from ddds_cli.store.folder import ResultsFolder
-from ddds_cli.store.schemas import BASELINES, FAILURES, RUNS
+from ddds_cli.store.schemas import BASELINE_TRAJECTORIES, BASELINES, FAILURES, RUNS
 
 
 class RunSet:
@@ -19,9 +19,6 @@ class RunSet:
 
     def __init__(self) -> None:
         self._marks: dict[str, NDArray[np.bool_]] = {}
-
-    def __len__(self) -> int:
-        return sum(int(marks.sum()) for marks in self._marks.values())
 
     def of_cell(self, cell_id: str, replications: int) -> NDArray[np.bool_]:
         """For each of the first `replications`, whether the set has it."""
@@ -47,21 +44,27 @@ class Ledger:
     def __init__(self, folder: ResultsFolder) -> None:
         self._folder = folder
         self.runs = RunSet()  # done, baselines included
-        self.counts: dict[str, int] = {}
+        self._cells: dict[str, set[str]] = defaultdict(set)
         self._surplus: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for table in (RUNS, BASELINES):
             self._count(table, self.runs)
         self._count(FAILURES, deepcopy(self.runs))
 
+    def done(self, table: str, replications: int) -> int:
+        """How many runs or baselines there are, among each cell's first `replications`."""
+        return sum(int(self.runs.of_cell(cell, replications).sum()) for cell in self._cells[table])
+
     def remove_surplus(self) -> bool:
         """Whether there was any. The copy that counts is never touched, by anyone."""
         parts = self._folder.parts
-        details = [name for name in self._folder.table_names if name not in (BASELINES, FAILURES)]
+        tables = {BASELINES: [BASELINES, BASELINE_TRAJECTORIES], FAILURES: [FAILURES]}
+        others = {name for names in tables.values() for name in names}
+        tables[RUNS] = [name for name in self._folder.table_names if name not in others]
         for part, by_table in self._surplus.items():
             token, kept = parts.settle(part), {}
             for key_table, run_ids in by_table.items():
-                for table in details if key_table == RUNS else [key_table]:
-                    if parts.file(table, part).exists():
+                for table in tables[key_table]:
+                    if parts.has(table, part):
                         rows = self._folder.read_part(table, part)
                         unwanted = pc.is_in(rows["run_id"], pa.array(run_ids))
                         kept[table] = rows.filter(pc.invert(unwanted))
@@ -69,12 +72,11 @@ class Ledger:
         return bool(self._surplus)
 
     def _count(self, table: str, seen: RunSet) -> None:
-        before = len(seen)
         for part in self._folder.parts.names(table)[:: -1 if table == FAILURES else 1]:
             for cell_id, replications in self._runs_in(table, part):
+                self._cells[table].add(cell_id)
                 for replication in seen.add(cell_id, replications):
                     self._surplus[part][table].append(f"{cell_id}-{replication}")
-        self.counts[table] = len(seen) - before
 
     def _runs_in(self, table: str, part: str) -> Iterator[tuple[str, Indices]]:
         rows = self._folder.read_part(table, part, ["cell_id", "replication"])

@@ -1,8 +1,11 @@
 """What a results folder says about itself: enough to analyse it without loading the model."""
 
+import hashlib
 import json
 import platform
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 from math import prod
 from typing import Any, Self
@@ -12,6 +15,8 @@ from pydantic import TypeAdapter
 
 from ddds_cli.contract.outputs import Chart, Score
 from ddds_cli.contract.settings import Side, declared_settings
+from ddds_cli.store.corrections import CORRECTIONS
+from ddds_cli.study.catalogue import settings_of
 from ddds_cli.study.study import Study, StudyOptions
 from ddds_cli.twin.scores import declared_scores
 
@@ -30,7 +35,7 @@ class SettingNote:
 @dataclass(frozen=True)
 class Manifest:
     format_version: int
-    versions: dict[str, str]
+    versions: dict[str, str]  # of the sweep that made the folder; each run has its own
     name: str
     model: str
     model_fingerprint: str
@@ -52,26 +57,28 @@ class Manifest:
     charts: list[Chart]
     tables: list[str]  # the model's own
     data: dict[str, Any]  # the study's `data:` section, which no twin run uses
+    # The first release wrote none of the rest.
+    sections: dict[str, Any] = field(default_factory=dict)
+    file_digests: dict[str, str] = field(default_factory=dict)  # of the files that those name
+    defaults: dict[str, Any] = field(default_factory=dict)
+    counters: list[str] = field(default_factory=list)
+    corrections: int = 0  # how many of the CORRECTIONS have been held against these runs
+    method_changes: list[str] = field(default_factory=list)  # between one run here and another
 
     @classmethod
     def of(cls, study: Study) -> Self:
         model = study.model
         return cls(
             format_version=FORMAT_VERSION,
-            versions={
-                "ddds": version("ddds-cli"),
-                "python": platform.python_version(),
-                **{library: version(library) for library in LIBRARIES},
-            },
+            versions=installed_versions(),
             name=study.name,
             model=study.source.reference,
             model_fingerprint=study.source.fingerprint,
             model_files=sorted(study.source.files),
             **{name: getattr(study.options, name) for name in declared_settings(StudyOptions)},
             baseline_particles=study.baseline_particles,
-            # Through JSON, so that these compare equal to what a stored manifest holds.
-            fixed=json.loads(json.dumps(study.fixed)),
-            swept=json.loads(json.dumps(study.swept)),
+            fixed=_as_stored(study.fixed),
+            swept=_as_stored(study.swept),
             settings={
                 name: SettingNote(s.meaning, s.unit, s.side, s.data_only)
                 for name, s in study.settings.items()
@@ -84,7 +91,16 @@ class Manifest:
             charts=list(model.charts),
             tables=list(model.tables),
             data=dict(study.data.written),
+            sections=_as_stored(study.sections),
+            file_digests={name: hashlib.sha256(b).hexdigest() for name, b in study.files.items()},
+            defaults=_as_stored({name: s.default for name, s in settings_of(model).items()}),
+            counters=list(model.counters),
+            corrections=len(CORRECTIONS),
         )
+
+    def levels(self, name: str) -> list[Any]:
+        """A setting's values, whether it is fixed or swept."""
+        return [self.fixed[name]] if name in self.fixed else self.swept.get(name, [])
 
     @property
     def planned_runs(self) -> int:
@@ -110,6 +126,7 @@ class Manifest:
             **{name: getattr(self, name) for name in declared_settings(StudyOptions)},
             "set": self.fixed,
             "sweep": self.swept,
+            **self.sections,
         } | ({"data": self.data} if self.data else {})
         return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**9)
 
@@ -119,6 +136,27 @@ _ADAPTER = TypeAdapter(Manifest)
 
 def parse_manifest(content: object) -> Manifest:
     return _ADAPTER.validate_python(content)
+
+
+@cache
+def installed_versions() -> dict[str, str]:
+    return {
+        "ddds": version("ddds-cli"),
+        "methods": str(len(CORRECTIONS)),
+        "python": platform.python_version(),
+        **{library: version(library) for library in LIBRARIES},
+    }
+
+
+def versions_text(versions: Mapping[str, str]) -> str:
+    """What a run's `made_with` column says: all that its numbers depend on."""
+    names = ("ddds", "methods", "numpy", "numba", "scipy")
+    return ", ".join(f"{name} {versions.get(name, 0)}" for name in names)
+
+
+def _as_stored(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Through JSON, so that they compare equal to what a stored manifest holds."""
+    return dict(json.loads(json.dumps(values)))
 
 
 class _Dumper(yaml.SafeDumper):

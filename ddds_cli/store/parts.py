@@ -5,13 +5,14 @@ A part is one file of the same name in each table that it has rows for. To write
 1. Its files are written to a new stage, `.staging/STAGE/`.
 2. The part's one token, `.journal/PART/OLD_STAGE`, is renamed to `STAGE`. This is the commit. If
    someone else has replaced the part since, that token is gone, and the rename fails.
-3. The files are renamed into their tables, `runs` last. Anyone who finds a committed stage that
-   still has files can finish this step.
+3. The files are renamed into their tables, `runs` and `baselines` last. Anyone who finds a
+   committed stage that still has files can finish this step.
 
 So a run has either all its rows or, once `recover` has run, none; and no file ever disappears
 from under a reader.
 """
 
+import fnmatch
 import os
 import secrets
 import shutil
@@ -22,7 +23,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ddds_cli.store.schemas import RUNS, Tables
+from ddds_cli.store.patience import patiently
+from ddds_cli.store.schemas import BASELINES, RUNS, Tables
 
 SUFFIX = ".parquet"
 ABANDONED_AFTER_SECONDS = 3600
@@ -44,7 +46,11 @@ class Parts:
 
     def names(self, table: str) -> list[str]:
         """The parts that a table has, oldest first."""
-        return sorted(file.stem for file in (self.root / table).glob(f"part-*{SUFFIX}"))
+        files = fnmatch.filter(listing(self.root / table), f"part-*{SUFFIX}")
+        return sorted(file.removesuffix(SUFFIX) for file in files)
+
+    def has(self, table: str, part: str) -> bool:
+        return patiently(self.file(table, part).exists)
 
     def write(self, part: str, tables: Tables, replacing: str | None = None) -> str | None:
         """The part's new token, or None if it no longer has the token `replacing`."""
@@ -66,19 +72,19 @@ class Parts:
 
     def settle(self, part: str) -> str:
         """Finish the part's latest write, and give the token that a replacement must name."""
-        while not (tokens := _listing(self._journal / part)):
+        while not (tokens := listing(self._journal / part)):
             self._commit(part, _NO_STAGE, None)  # the folder was copied without its hidden files
         self._finish(part, tokens[0])
         return tokens[0]
 
     def recover(self) -> None:
         """Finish the writes that a kill cut short, and clear away those that never committed."""
-        if not (stages := _listing(self._staging)):
+        if not (stages := listing(self._staging)):
             return
-        for part in _listing(self._journal):
+        for part in listing(self._journal):
             self.settle(part)
         for stage in stages:
-            with suppress(FileNotFoundError):
+            with suppress(OSError):
                 age = time.time() - (self._staging / stage).stat().st_mtime
                 if age > ABANDONED_AFTER_SECONDS:
                     shutil.rmtree(self._staging / stage, ignore_errors=True)
@@ -87,7 +93,7 @@ class Parts:
         tokens = self._journal / part
         if replacing is not None:
             try:
-                (tokens / replacing).rename(tokens / stage)
+                patiently((tokens / replacing).rename, tokens / stage)
             except FileNotFoundError:
                 return (tokens / stage).exists()  # NFS may report a rename that it did as failed
             return True
@@ -105,9 +111,9 @@ class Parts:
 
     def _finish(self, part: str, stage: str) -> None:
         folder = self._staging / stage
-        for table in sorted(_listing(folder), key=lambda table: table == RUNS):
+        for table in sorted(listing(folder), key=lambda table: table in (RUNS, BASELINES)):
             with suppress(FileNotFoundError):  # someone else was quicker
-                (folder / table).replace(self.file(table, part))
+                patiently((folder / table).replace, self.file(table, part))
         with suppress(OSError):
             folder.rmdir()
 
@@ -127,13 +133,13 @@ def replace_atomically(path: Path, content: pa.Table | bytes) -> None:
     draft = path.with_name(f".{path.name}.{secrets.token_hex(6)}")
     try:
         write_durably(draft, content)
-        draft.replace(path)
+        patiently(draft.replace, path)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def _listing(folder: Path) -> list[str]:
+def listing(folder: Path) -> list[str]:
     try:
-        return [entry.name for entry in folder.iterdir()]
+        return patiently(os.listdir, folder)
     except FileNotFoundError:
         return []

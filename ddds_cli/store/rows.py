@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ddds_cli.store.schemas import BASELINES, FAILURES, RUNS, Schemas, Tables, stored_value
+from ddds_cli.store.manifest import installed_versions, versions_text
+from ddds_cli.store.schemas import (
+    BASELINE_TRAJECTORIES,
+    BASELINES,
+    FAILURES,
+    RUNS,
+    VERSIONS,
+    Schemas,
+    Tables,
+    stored_value,
+)
 from ddds_cli.study.cell import Cell
 from ddds_cli.twin.run import RunResult
 
@@ -17,6 +27,7 @@ class Rows:
 
     def __init__(self, schemas: Schemas) -> None:
         self._schemas = schemas
+        self._versions = versions_text(installed_versions())
         self._records: dict[str, list[Mapping[str, Any]]] = defaultdict(list)
         self._details: dict[str, list[tuple[str, list[Any]]]] = defaultdict(list)
 
@@ -24,13 +35,13 @@ class Rows:
         self, cell: Cell, replication: int, result: RunResult, baseline_id: str | None
     ) -> None:
         """Raises, and adds nothing, if the result lacks a column that the model declares."""
-        record = {**_identity(cell, replication), **result.summary}
+        record = {**_identity(cell, replication), **result.summary, VERSIONS: self._versions}
+        kept = result.tables
         if cell.is_baseline:
-            self._records[BASELINES].append(record)
-            return
+            kept = {BASELINE_TRAJECTORIES: result.tables["trajectories"]}
         details = {
             table: [np.asarray(columns[name]) for name in self._schemas[table].names[1:]]
-            for table, columns in result.tables.items()
+            for table, columns in kept.items()
             if columns
         }
         for table, columns in details.items():
@@ -39,7 +50,8 @@ class Rows:
         for table, columns in details.items():
             if len(columns[0]):
                 self._details[table].append((record["run_id"], columns))
-        self._records[RUNS].append(record | {"baseline_id": baseline_id})
+        record["baseline_id"] = baseline_id
+        self._records[BASELINES if cell.is_baseline else RUNS].append(record)
 
     def add_failure(
         self, cell: Cell, replication: int, seed: int, error: str, traceback: str

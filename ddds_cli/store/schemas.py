@@ -15,17 +15,22 @@ from ddds_cli.twin.run import DIAGNOSTICS
 from ddds_cli.twin.scores import declared_scores
 
 RUNS, BASELINES, FAILURES = "runs", "baselines", "failures"
+RUN_TABLES = (RUNS, BASELINES, FAILURES)
+# Apart from those of the runs, so that a mean over `trajectories` is a mean over filters.
+BASELINE_TRAJECTORIES = "baseline_trajectories"
 ANALYSIS = "analysis"
+VERSIONS = "made_with"
 
 _ARROW_TYPES = {float: pa.float64(), int: pa.int64(), bool: pa.bool_(), str: pa.string()}
 
 
 def schemas_of(study: Study) -> dict[str, pa.Schema]:
-    """Every table of the study's results. All but the first three hold details of `runs`."""
+    """Every table of the study's results. All but the first three hold details of runs."""
     model = study.model
     run = [("run_id", str), ("cell_id", str), ("replication", int)]
     run += [(name, column_type(declared)) for name, declared in study.settings.items()]
     scored = [*run, *((name, float) for name in declared_scores(model)), *DIAGNOSTICS.items()]
+    scored.append((VERSIONS, str))
     timed = [("run_id", str), ("time", float)]
     estimates = [(name, float) for name in ("truth", "estimate", "low", "high")]
     tables: dict[str, list[tuple[str, type]]] = {
@@ -33,6 +38,7 @@ def schemas_of(study: Study) -> dict[str, pa.Schema]:
         BASELINES: scored,
         FAILURES: [*run, ("is_baseline", bool), ("seed", int), ("error", str), ("traceback", str)],
         "trajectories": [*timed, ("variable", str), *estimates],
+        BASELINE_TRAJECTORIES: [*timed, ("variable", str), *estimates],
         "steps": [*timed, *((name, float) for name in model.sensors), *STEP_FIELDS.items()],
     }
     if model.event_kinds:
@@ -60,6 +66,17 @@ def stored_value(value: Any, is_text: bool) -> Any:
     if is_text:
         return value if value is None or isinstance(value, str) else json.dumps(value)
     return None if isinstance(value, str) else value
+
+
+def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    """With just these columns, as pandas would read them: one that the rows lack is null."""
+    if rows.schema == schema:
+        return rows
+    columns = [
+        rows[field.name] if field.name in rows.column_names else pa.nulls(len(rows))
+        for field in schema
+    ]
+    return pa.table(columns, names=schema.names).cast(schema)
 
 
 def _schema(table: str, columns: list[tuple[str, type]]) -> pa.Schema:

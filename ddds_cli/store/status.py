@@ -44,12 +44,13 @@ def status_of(folder: ResultsFolder, ledger: Ledger) -> Status:
     failed = {RUNS: 0, BASELINES: 0}
     for rows in folder.scan(FAILURES, ["cell_id", "replication", "is_baseline", "error"]):
         for row in rows.to_pylist():
-            if not ledger.runs.of_cell(row["cell_id"], row["replication"] + 1)[-1]:
+            marks = ledger.runs.of_cell(row["cell_id"], folder.manifest.replications)
+            if row["replication"] < len(marks) and not marks[row["replication"]]:
                 errors[row["error"]] = errors.get(row["error"], 0) + 1
                 failed[BASELINES if row["is_baseline"] else RUNS] += 1
 
     def tally(table: str, planned: int) -> Tally:
-        done = ledger.counts[table]
+        done = ledger.done(table, folder.manifest.replications)
         return Tally(planned, done, failed[table], max(planned - done - failed[table], 0))
 
     manifest = folder.manifest

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ddds_cli.errors import ResourceError
 from ddds_cli.store.parts import Parts, new_part_name
+from ddds_cli.store.patience import remedy_for
 from ddds_cli.store.schemas import Tables
 
 FLUSH_SECONDS = 2.0
@@ -26,7 +27,7 @@ def reporting_disk_errors(path: Path) -> Iterator[None]:
     except OSError as error:
         raise ResourceError(
             f"{path}: Results cannot be written: {error.strerror or error}. What was saved is "
-            "intact. Free some space, then run the same command to go on."
+            f"intact. {remedy_for(error)}, then run the same command to go on."
         ) from None
 
 

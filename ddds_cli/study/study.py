@@ -55,6 +55,16 @@ class Study:
         }
 
     @property
+    def sections(self) -> dict[str, Any]:
+        """The further top-level keys that this study has, in plain values as YAML spells them."""
+        return {}
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        """The files that `sections` name, by that name, to keep beside a stored study."""
+        return {}
+
+    @property
     def cell_count(self) -> int:
         return prod(len(levels) for levels in self.swept.values())
 

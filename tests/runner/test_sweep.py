@@ -3,7 +3,9 @@ import json
 import pandas as pd
 import pytest
 
-from ddds_cli import InputError, load_study, merge, sweep
+from ddds_cli import InputError, load_study, merge, sweep, sweep_options
+from ddds_cli.runner.prepared import prepare
+from ddds_cli.runner.sweep import open_sweep
 from tests.runner.sweeps import (
     SMALL,
     SMALL_BASELINES,
@@ -25,6 +27,7 @@ def test_the_folder_holds_what_the_format_promises(undisturbed):
     assert len(stored["steps"]) == SMALL_RUNS // 2 * (10 + 5)
     assert len(stored["trajectories"]) == 3 * len(stored["steps"])
     assert set(runs.baseline_id) == set(stored["baselines"].run_id)
+    assert set(stored["baseline_trajectories"].run_id) == set(stored["baselines"].run_id)
     assert json.loads((undisturbed / "manifest.json").read_text())["format_version"] == 1
 
 
@@ -45,6 +48,22 @@ def test_a_cell_alone_gives_the_same_bits(small, tmp_path, undisturbed):
     for name, whole in tables(undisturbed).items():
         same_runs = whole[whole.run_id.isin(alone[name].run_id)].reset_index(drop=True)
         pd.testing.assert_frame_equal(alone[name], same_runs, check_exact=True)
+
+
+def test_chosen_runs_are_made_in_rounds_and_a_sweep_completes_them(small, tmp_path, undisturbed):
+    study = load_study(small)
+    first, second, *_ = study.cells()
+    with open_sweep(prepare(study, sweep_options(tmp_path, jobs=1))) as opened:
+        assert opened.run([(first, 0), (second, 4)], baselines=False).done == 2
+        again = opened.run([(first, 0), (second, 0)])
+        assert (again.already_done, again.done) == (1, 2)
+        assert opened.run([]).planned == opened.run([(first, 5)], until=0).done == 0
+        assert set(opened.folder.read("runs").run_id) == {
+            first.run_id(0),
+            second.run_id(0),
+            second.run_id(4),
+        }
+    assert_same_tables(sweep(small, tmp_path, jobs=1).path, undisturbed)
 
 
 def test_the_stored_study_gives_the_same_results(tmp_path, undisturbed):

@@ -48,7 +48,7 @@ def test_a_later_format_asks_for_an_upgrade(stored):
 def test_a_damaged_part_is_named(stored):
     (part,) = (stored / "queue" / "runs").glob("part-*")
     part.write_bytes(part.read_bytes()[:100])
-    with pytest.raises(InputError, match=f"delete {part.name}"):
+    with pytest.raises(InputError, match=f"move {part.name}"):
         status(stored / "queue")
 
 
