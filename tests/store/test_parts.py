@@ -96,5 +96,5 @@ def test_a_copy_without_hidden_files_can_be_tidied(tmp_path):
     parts.write("part-1", rows(0, 1))
     parts.write("part-2", rows(1, 2))
     shutil.rmtree(tmp_path / ".journal")
-    assert tidy(ResultsFolder(tmp_path)).counts["runs"] == 3
+    assert tidy(ResultsFolder(tmp_path)).done("runs", 9) == 3
     assert stored(tmp_path) == [[0, 1, 2]] * 3
