@@ -58,6 +58,7 @@ def extended(stored: Manifest, new: Manifest) -> Manifest:
         else:
             swept[name] = [level for level in before if level not in after] + after
     earlier, later = sorted((stored, new), key=lambda manifest: manifest.corrections)
+    larger = max(new, stored, key=lambda manifest: manifest.sections.get("sample", 0))
     return replace(
         later,
         versions=stored.versions,
@@ -68,7 +69,9 @@ def extended(stored: Manifest, new: Manifest) -> Manifest:
         sensors=earlier.sensors | later.sensors,
         scores=earlier.scores | later.scores,
         data=new.data,
-        sections=new.sections,
+        sections=larger.sections,
+        sampled_cells=larger.sampled_cells,
+        sampled_baselines=larger.sampled_baselines,
         method_changes=list(dict.fromkeys(stored.method_changes + new.method_changes + changes)),
     )
 

@@ -64,10 +64,12 @@ class Manifest:
     counters: list[str] = field(default_factory=list)
     corrections: int = 0  # how many of the CORRECTIONS have been held against these runs
     method_changes: list[str] = field(default_factory=list)  # between one run here and another
+    sampled_cells: int = 0  # 0 for a full grid
+    sampled_baselines: int = 0
 
     @classmethod
     def of(cls, study: Study) -> Self:
-        model = study.model
+        model, sampled = study.model, list(study.cells()) if study.sample else []
         return cls(
             format_version=FORMAT_VERSION,
             versions=installed_versions(),
@@ -96,6 +98,8 @@ class Manifest:
             defaults=_as_stored({name: s.default for name, s in settings_of(model).items()}),
             counters=list(model.counters),
             corrections=len(CORRECTIONS),
+            sampled_cells=len(sampled),
+            sampled_baselines=len({study.baseline_of(cell).id for cell in sampled}),
         )
 
     def levels(self, name: str) -> list[Any]:
@@ -103,8 +107,12 @@ class Manifest:
         return [self.fixed[name]] if name in self.fixed else self.swept.get(name, [])
 
     @property
+    def planned_cells(self) -> int:
+        return self.sampled_cells or prod(map(len, self.swept.values()))
+
+    @property
     def planned_runs(self) -> int:
-        return self.replications * prod(map(len, self.swept.values()))
+        return self.replications * self.planned_cells
 
     @property
     def planned_baselines(self) -> int:
@@ -113,7 +121,9 @@ class Manifest:
             for name, levels in self.swept.items()
             if not (self.paired and self.settings[name].data_only)
         ]
-        return self.replications * prod(distinct) if self.baseline else 0
+        return (
+            self.replications * (self.sampled_baselines or prod(distinct)) if self.baseline else 0
+        )
 
     def to_json(self) -> bytes:
         return _ADAPTER.dump_json(self, indent=2) + b"\n"

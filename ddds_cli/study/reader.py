@@ -14,10 +14,11 @@ from ddds_cli.notation.values import is_one_value, read_levels, read_value
 from ddds_cli.notation.yaml_tree import Node, Pairs, Text, parse_tree, read_tree
 from ddds_cli.study.catalogue import SAME_AS_NOISE, SIDES, keys_of, settings_of
 from ddds_cli.study.data_section import DataOptions, is_data_key, read_data_section
+from ddds_cli.study.sample import read_sample
 from ddds_cli.study.study import MAX_CELLS, MAX_RUNS, Study, StudyOptions
 
 SECTIONS = ("set", "sweep")
-SINGLE_KEYS = ("name", "model", *declared_settings(StudyOptions))
+SINGLE_KEYS = ("name", "model", "sample", *declared_settings(StudyOptions))
 TOP_KEYS = (*SINGLE_KEYS, *SECTIONS, "data")
 MAX_NAME_BYTES = 200
 
@@ -57,12 +58,18 @@ def load_study(
         for name, declared in declared_settings(StudyOptions).items()
         if name in top
     }
+    # Once `--set` has fixed every range, one cell is left.
+    sampling = top.get("sample") if swept or "sweep" not in top else None
+    sample = read_sample(sampling, swept, known, StudyOptions(**options).seed)
     study = Study(
         name=_name(top.get("name"), path),
         source=source,
         options=StudyOptions(**options),
         fixed=defaults | {name: read_value(e.value, known[name]) for name, e in fixed.items()},
-        swept={name: read_levels(entry.value, known[name]) for name, entry in swept.items()},
+        swept=sample.levels
+        if sample
+        else {n: read_levels(e.value, known[n]) for n, e in swept.items()},
+        sample=sample,
         data=read_data_section(
             top.get("data"), [c for c in changes if is_data_key(c.key.text)], source.load()
         ),

@@ -13,6 +13,7 @@ from ddds_cli.models.registry import ModelSource
 from ddds_cli.study.catalogue import keys_of, settings_of
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.data_section import DataSection
+from ddds_cli.study.sample import Sample
 
 MAX_RUNS = 10_000_000
 MAX_CELLS = 100_000
@@ -40,6 +41,7 @@ class Study:
     fixed: Mapping[str, Any]
     swept: Mapping[str, tuple[Any, ...]]
     data: DataSection = field(default_factory=DataSection)
+    sample: Sample | None = None  # with one, `swept` has the values that were drawn
 
     @property
     def model(self) -> type[Model[Any]]:
@@ -57,7 +59,7 @@ class Study:
     @property
     def sections(self) -> dict[str, Any]:
         """The further top-level keys that this study has, in plain values as YAML spells them."""
-        return {}
+        return self.sample.sections if self.sample else {}
 
     @property
     def files(self) -> dict[str, bytes]:
@@ -66,15 +68,15 @@ class Study:
 
     @property
     def cell_count(self) -> int:
-        return prod(len(levels) for levels in self.swept.values())
+        return len(self.sample.points) if self.sample else prod(map(len, self.swept.values()))
 
     @property
     def run_count(self) -> int:
         return self.cell_count * self.options.replications
 
     def cells(self) -> Iterator[Cell]:
-        """The full grid. The last swept setting varies fastest."""
-        for levels in product(*self.swept.values()):
+        """The sample, or else the full grid, in which the last swept setting varies fastest."""
+        for levels in self.sample.points if self.sample else product(*self.swept.values()):
             yield Cell(self.source, {**self.fixed, **dict(zip(self.swept, levels, strict=True))})
 
     def baseline_of(self, cell: Cell) -> Cell:
