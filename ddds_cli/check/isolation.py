@@ -15,7 +15,7 @@ import warnings
 from collections.abc import Callable, Collection
 from multiprocessing.connection import Connection
 from types import FrameType
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, TypeVar, cast
 
 from ddds_cli.check.stalls import Lookout
 from ddds_cli.errors import InputError, Place
@@ -27,6 +27,7 @@ PULSE_SECONDS = 0.05
 _SLOW_START = ("numba.", "llvmlite.", "importlib.")
 
 Outcome = str | None  # why the trials were not finished
+Result = TypeVar("Result")
 
 
 class _Pulse(NamedTuple):
@@ -34,8 +35,13 @@ class _Pulse(NamedTuple):
     starting: bool  # importing or compiling
 
 
-def isolated(trials: Callable[[], Outcome], packages: Collection[str]) -> Outcome:
-    """Elsewhere than on Linux a fork is not safe, and the trials run in this process."""
+def isolated(
+    trials: Callable[[], Result], packages: Collection[str], patience: float | None = None
+) -> Result | str:
+    """What the trials return, or why they were not finished.
+
+    Elsewhere than on Linux a fork is not safe, and the trials run in this process.
+    """
     if sys.platform != "linux":
         return trials()
     reader, writer = multiprocessing.Pipe(duplex=False)
@@ -52,16 +58,14 @@ def isolated(trials: Callable[[], Outcome], packages: Collection[str]) -> Outcom
     writer.close()
     try:
         with reader:
-            return _watch(reader)
+            return cast("Result | str", _watch(reader, patience or PATIENCE_SECONDS))
     finally:
         os.kill(child, signal.SIGKILL)
         os.waitpid(child, 0)
 
 
-def _run_child(
-    trials: Callable[[], Outcome], packages: Collection[str], writer: Connection
-) -> None:
-    def finish(outcome: Outcome | InputError) -> NoReturn:
+def _run_child(trials: Callable[[], object], packages: Collection[str], writer: Connection) -> None:
+    def finish(outcome: object) -> NoReturn:
         signal.signal(signal.SIGALRM, signal.SIG_IGN)
         writer.send(outcome)
         os._exit(0)
@@ -91,12 +95,12 @@ def _run_child(
         finish(InputError(error.cause, error.remedy, error.place))
 
 
-def _watch(reader: Connection) -> Outcome:
+def _watch(reader: Connection, patience: float) -> object:
     started = last = time.monotonic()
     spent, starting, near = 0.0, False, ""
-    while spent < PATIENCE_SECONDS and last - started < MOST_SECONDS:
+    while spent < patience and last - started < MOST_SECONDS:
         try:
-            if not reader.poll(PATIENCE_SECONDS * (3 if starting else 1)):
+            if not reader.poll(3 * PATIENCE_SECONDS if starting else patience):
                 break
             message = reader.recv()
         except EOFError:
@@ -104,7 +108,7 @@ def _watch(reader: Connection) -> Outcome:
         if isinstance(message, InputError):
             raise message
         if not isinstance(message, _Pulse):
-            return None if message is None else str(message)
+            return message
         now, starting = time.monotonic(), message.starting
         spent, last = spent + (0 if starting else now - last), now
         near = f", last seen at {message.place}" if message.place else near

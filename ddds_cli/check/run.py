@@ -41,11 +41,11 @@ class ModelCheck:
     unfinished: str | None = None
 
 
-def check_model(study: Study | str | PathLike[str]) -> ModelCheck:
+def check_model(study: Study | str | PathLike[str], patience: float | None = None) -> ModelCheck:
     """Try a study's model on a few particles. A fault raises `InputError` with the user's line.
 
     An exception counts only if every cell and replication that is tried has one. Otherwise it is
-    a failure of some runs, which a sweep records.
+    a failure of some runs, which a sweep records. `patience` bounds the trials, in seconds.
     """
     loaded = study if isinstance(study, Study) else load_study(study)
 
@@ -55,7 +55,7 @@ def check_model(study: Study | str | PathLike[str]) -> ModelCheck:
 
     if loaded.source.bundle is None:
         return ModelCheck(trials())
-    return ModelCheck(isolated(trials, packages_of(loaded.model)))
+    return ModelCheck(isolated(trials, packages_of(loaded.model), patience))
 
 
 def _try_study(study: Study) -> Outcome:
