@@ -69,3 +69,14 @@ def level_text(value: object) -> str:
     if is_number(value):
         return f"{value:.12g}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size > 1e9 else f"{size / 1e6:.1f} MB"

@@ -1,23 +1,26 @@
 import logging
 import shlex
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ddds_cli.cli.progress import progress_display
-from ddds_cli.cli.terminal import duration, say, show
+from ddds_cli.cli.terminal import say, show
 from ddds_cli.errors import InputError, Place
-from ddds_cli.text import counted
+from ddds_cli.text import counted, duration, size_text
 
 if TYPE_CHECKING:
-    from ddds_cli.runner.estimate import SweepEstimate
+    from ddds_cli.runner.prepared import Prepared
     from ddds_cli.runner.sweep import Progress
 
 ERRORS_SHOWN = 3
+NOTABLE_MEMORY = 200e6
 
 
 def sweep(
@@ -52,7 +55,6 @@ def sweep(
     ] = False,
 ) -> None:
     """Run a study's twin experiments, or those still missing."""
-    from ddds_cli.runner.estimate import estimate_prepared
     from ddds_cli.runner.options import sweep_options
     from ddds_cli.runner.prepared import prepare
     from ddds_cli.runner.sweep import run_sweep
@@ -65,7 +67,7 @@ def sweep(
         scheduler=scheduler,
         overwrite=overwrite,
         time_limit=time_limit,
-        model_check=not no_check,
+        model_check=not (no_check or dry_run),
     )
     loaded = [load_study(path, overrides or ()) for path in studies]
     for index, study in enumerate(loaded):
@@ -79,7 +81,7 @@ def sweep(
     failed = 0
     for prepared in sweeps:
         if dry_run:
-            _show_estimate(estimate_prepared(prepared))
+            _dry_run(prepared, model_check=not no_check)
             continue
         started = time.monotonic()
         try:
@@ -97,22 +99,41 @@ def sweep(
 
 
 def _report(display: Callable[["Progress"], None], progress: "Progress") -> None:
-    if progress.check_unfinished and not progress.done + progress.failed:
-        say(f"{progress.name}: the model check was not finished: {progress.check_unfinished}.")
-        say("Sweeping all the same. If runs never end, add --time-limit.")
+    if not progress.done + progress.failed:
+        _say_cautions(progress.name, progress.cautions, progress.check_unfinished)
+        if progress.check_unfinished:
+            say("Sweeping all the same. If runs never end, add --time-limit.")
     display(progress)
 
 
-def _show_estimate(estimate: "SweepEstimate") -> None:
+def _say_cautions(name: str, cautions: Iterable[str], check_unfinished: str | None) -> None:
+    for caution in cautions:
+        say(f"{name}: {caution}")
+    if check_unfinished:
+        say(f"{name}: the model check was not finished: {check_unfinished}.")
+
+
+def _dry_run(prepared: "Prepared", *, model_check: bool) -> None:
+    from ddds_cli.runner.estimate import PATIENCE_SECONDS, runs_to_make, with_costs
+    from ddds_cli.runner.forewarning import forewarn
+    from ddds_cli.runner.prepared import unfinished_check
+
+    counts = runs_to_make(prepared)
     show(
-        f"{estimate.name}: {counted(estimate.cells, 'cell')}, {counted(estimate.runs, 'run')} and "
-        f"{counted(estimate.baselines, 'no-data run')} to make"
-        + (f" ({estimate.already_done:,} already done)" if estimate.already_done else "")
+        f"{counts.name}: {counted(counts.cells, 'cell')}, {counted(counts.runs, 'run')} and "
+        f"{counted(counts.baselines, 'no-data run')} to make"
+        + (f" ({counts.already_done:,} already done)" if counts.already_done else "")
     )
-    show(f"  time: about {duration(estimate.seconds)} on {counted(estimate.jobs, 'worker')}")
-    megabytes = estimate.disk_bytes / 1e6
-    size = f"{megabytes / 1000:,.1f} GB" if megabytes > 1000 else f"{megabytes:.1f} MB"
-    show(f"  disk: about {size}")
+    sys.stdout.flush()
+    is_due = model_check and prepared.plan.run_count
+    unfinished = unfinished_check(prepared.study, PATIENCE_SECONDS) if is_due else None
+    estimate = with_costs(prepared)
+    if estimate.seconds < inf:
+        show(f"  time: about {duration(estimate.seconds)} on {counted(estimate.jobs, 'worker')}")
+        show(f"  disk: about {size_text(estimate.disk_bytes)}")
+    if estimate.memory_bytes > NOTABLE_MEMORY:
+        show(f"  memory: about {size_text(estimate.memory_bytes)} for each worker")
+    _say_cautions(counts.name, forewarn(prepared, estimate), unfinished)
 
 
 def _say_outcome(progress: "Progress", seconds: float) -> None:

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from ddds_cli.text import duration as duration
 from ddds_cli.text import printable
 
 if TYPE_CHECKING:
@@ -47,10 +48,3 @@ def show_table(
     with screen.capture() as captured:
         screen.print(table)
     sys.stdout.writelines(line.rstrip() + "\n" for line in captured.get().splitlines())
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"

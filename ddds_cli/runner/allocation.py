@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import joblib
 
 from ddds_cli.errors import InputError, Place
+from ddds_cli.store.claims import claim
+from ddds_cli.store.folder import ResultsFolder
 
 MAX_SHARDS = 100_000
 
@@ -17,6 +19,9 @@ class Shard:
 
     index: int = 0
     count: int = 1
+    # Where `index` is only a guess: the SLURM array, and this task's number in it.
+    array: str | None = None
+    task: int = 0
 
 
 def parse_shard(text: str) -> Shard:
@@ -42,13 +47,29 @@ def _slurm_shard(place: Place) -> Shard:
     if task is None or (count is None and last is None):
         cause = "SLURM's array variables are not set."
         raise InputError(cause, "Submit with sbatch --array=0-9, or write --shard I/K.", place)
-    first, step = first or 0, step or 1
-    spanned = None if last is None else (last - first) // step + 1
-    index, count = (task - first) // step, count or spanned or 0
-    if spanned not in (None, count) or not 0 <= index < count:
-        cause = "The array's task numbers are not evenly spaced, so they do not define shards."
-        raise InputError(cause, "Use a plain range such as --array=0-9, or --shard I/K.", place)
-    return Shard(index, count)
+    first = first or 0
+    count = count or ((last or 0) - first) // (step or 1) + 1
+    last = first + (count - 1) * (step or 1) if last is None else last
+    if not (first <= task <= last and 0 < count <= min(last - first + 1, MAX_SHARDS)):
+        cause = "SLURM's array variables do not fit together."
+        raise InputError(cause, "Submit with sbatch --array=0-9, or write --shard I/K.", place)
+    if task in (first, last):
+        return Shard(0 if task == first else count - 1, count)
+    index = min(max(round((task - first) * (count - 1) / (last - first)), 1), max(count - 2, 0))
+    # SLURM gives the step of `0-8:2`, but no task learns the others in a list such as `0,1,5,8`.
+    if count <= 3 or first + (count - 1) * (step or 1) == last:
+        return Shard(index, count)
+    array = f"{_leading_number('SLURM_ARRAY_JOB_ID')}-{first}-{last}-{count}"
+    return Shard(index, count, array, task)
+
+
+def claimed(shard: Shard, folder: ResultsFolder) -> Shard:
+    """The inner tasks of a listed array settle their shares in the folder, as they arrive."""
+    if shard.array is None:
+        return shard
+    inner = [*range(shard.index, shard.count - 1), *range(1, shard.index)]
+    index = claim(folder, shard.array, inner, str(shard.task))
+    return Shard(shard.index if index is None else index, shard.count)
 
 
 def available_cores() -> int:

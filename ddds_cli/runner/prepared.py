@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ddds_cli.errors import InputError
 from ddds_cli.runner.options import SweepOptions
 from ddds_cli.runner.plan import Plan, plan_runs
 from ddds_cli.store.creation import check_target
@@ -10,7 +11,11 @@ from ddds_cli.store.folder import ResultsFolder
 from ddds_cli.store.ledger import Ledger, RunSet
 from ddds_cli.store.manifest import Manifest
 from ddds_cli.store.schemas import Schemas, schemas_of
+from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study
+
+# A run's rows are held in memory until it ends, at some 250 bytes each.
+MAX_ROWS_PER_RUN = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -26,21 +31,47 @@ class Prepared:
     check_unfinished: str | None  # why the model check came to no verdict
 
 
-def prepare(study: Study, options: SweepOptions) -> Prepared:
+def prepare(study: Study, options: SweepOptions, patience: float | None = None) -> Prepared:
     """Raises `InputError` if the study cannot be swept into its folder. Writes nothing."""
     path, schemas, manifest = options.out / study.name, schemas_of(study), Manifest.of(study)
     check_target(path, manifest, overwrite=options.overwrite)
     folder = ResultsFolder(path)
     done = Ledger(folder).runs if folder.is_results and not options.overwrite else RunSet()
     plan = plan_runs(study, options.shard, done)
-    unfinished = unfinished_check(study) if plan.run_count and options.model_check else None
+    for cell, _ in plan.counts():
+        _check_rows(study, cell)
+    is_due = plan.run_count and options.model_check
+    unfinished = unfinished_check(study, patience) if is_due else None
     return Prepared(study, options, path, manifest, schemas, plan, unfinished)
 
 
-def unfinished_check(study: Study) -> str | None:
+def unfinished_check(study: Study, patience: float | None = None) -> str | None:
     """Check a user's model; gives why that was not finished. Built-in ones pass in the tests."""
     if study.source.bundle is None:
         return None
     from ddds_cli.check.run import check_model
 
-    return check_model(study).unfinished
+    return check_model(study, patience).unfinished
+
+
+def cloud_rows(study: Study, cell: Cell) -> int:
+    """Of the cell's first replication."""
+    return trajectory_rows(study, cell) * min(study.options.clouds, cell.filter_settings.particles)
+
+
+def trajectory_rows(study: Study, cell: Cell) -> int:
+    return cell.twin_settings.schedule.steps * len(study.model.variables)
+
+
+def _check_rows(study: Study, cell: Cell) -> None:
+    plain = trajectory_rows(study, cell)
+    if (rows := plain + cloud_rows(study, cell)) > MAX_ROWS_PER_RUN:
+        remedy = "Lengthen `dt`, or shorten `horizon`."
+        if fitting := max(MAX_ROWS_PER_RUN // plain - 1, 0):
+            remedy = f"Use `clouds: {fitting}` or fewer, lengthen `dt`, or shorten `horizon`."
+        raise InputError(
+            f"{study.name}: a run of {cell.twin_settings.schedule.steps:,} steps, with "
+            f"{len(study.model.variables)} variables and `clouds: {study.options.clouds}`, would "
+            f"store {rows:,} rows; the limit is {MAX_ROWS_PER_RUN:,}.",
+            remedy,
+        )

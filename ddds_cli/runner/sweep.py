@@ -10,7 +10,9 @@ from math import inf
 from os import PathLike
 from pathlib import Path
 
+from ddds_cli.runner.allocation import claimed
 from ddds_cli.runner.dispatch import Dispatcher
+from ddds_cli.runner.forewarning import forewarn
 from ddds_cli.runner.options import sweep_options
 from ddds_cli.runner.plan import Plan, Run, plan_chosen, plan_runs
 from ddds_cli.runner.pools import open_pool
@@ -39,6 +41,7 @@ class Progress:
     share: float = 0.0
     workers_lost: int = 0
     check_unfinished: str | None = None  # why the model check came to no verdict
+    cautions: Sequence[str] = ()  # what was known beforehand, such as that this takes days
 
     @property
     def failed(self) -> int:
@@ -75,8 +78,13 @@ def sweep(
 
 
 def run_sweep(prepared: Prepared, report: Report | None = None) -> Progress:
+    cautions, tell = forewarn(prepared), report or (lambda _: None)
     with open_sweep(prepared) as opened:
-        return opened.make(plan_runs(prepared.study, prepared.options.shard, opened.tried), report)
+        with reporting_disk_errors(prepared.path):
+            shard = claimed(prepared.options.shard, opened.folder)
+        plan = plan_runs(prepared.study, shard, opened.tried)
+        progress = opened.make(plan, lambda now: tell(replace(now, cautions=cautions)))
+    return replace(progress, cautions=cautions)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import ctypes
 import os
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -40,8 +41,9 @@ class Walk(ArrayModel):
             case "crashes":
                 ctypes.string_at(0)
             case "dies_once":
-                Path(self.switch).unlink()
-                os.kill(os.getpid(), signal.SIGKILL)
+                with suppress(FileNotFoundError):  # another worker has taken the switch
+                    Path(self.switch).unlink()
+                    os.kill(os.getpid(), signal.SIGKILL)
             case "loops":
                 while True:
                     time.sleep(0.01)

@@ -4,9 +4,10 @@ import joblib
 import numpy as np
 import pytest
 
-from ddds_cli import InputError, load_study
-from ddds_cli.runner.allocation import Shard, available_cores, parse_shard
+from ddds_cli import InputError, ResultsFolder, load_study, sweep
+from ddds_cli.runner.allocation import Shard, available_cores, claimed, parse_shard
 from ddds_cli.runner.plan import shard_members
+from tests.runner.sweeps import assert_same_tables
 
 
 @pytest.fixture
@@ -28,6 +29,8 @@ def slurm(monkeypatch):
         ({"ID": 4, "MIN": 1, "MAX": 4, "COUNT": 4}, Shard(3, 4)),
         ({"ID": 14, "MIN": 10, "MAX": 18, "COUNT": 5, "STEP": 2}, Shard(2, 5)),
         ({"ID": 2, "MIN": 0, "MAX": 2}, Shard(2, 3)),
+        ({"ID": 2, "MIN": 0, "MAX": 4, "COUNT": 3, "STEP": 1}, Shard(1, 3)),
+        ({"ID": 5, "MIN": 5, "MAX": 5, "COUNT": 1, "STEP": 1}, Shard(0, 1)),
     ],
 )
 def test_auto_reads_the_array(slurm, variables, shard):
@@ -35,11 +38,35 @@ def test_auto_reads_the_array(slurm, variables, shard):
     assert parse_shard("auto") == shard
 
 
-@pytest.mark.parametrize("variables", [{}, {"ID": 7, "MIN": 1, "MAX": 7, "COUNT": 3}])
+@pytest.mark.parametrize("variables", [{}, {"ID": 8, "MIN": 1, "MAX": 7, "COUNT": 3}])
 def test_auto_refuses_what_defines_no_shard(slurm, variables):
     slurm("ARRAY_TASK_", **variables)
     with pytest.raises(InputError, match="--array=0-9"):
         parse_shard("auto")
+
+
+@pytest.mark.parametrize("tasks", [(0, 2, 4, 6), (1, 2, 7), (0, 1, 2, 6), (3, 40, 41, 42, 43, 50)])
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_tasks_of_any_list_take_one_share_each(slurm, tmp_path, tasks, order):
+    def share(task):
+        slurm("ARRAY_TASK_", ID=task, MIN=tasks[0], MAX=tasks[-1], COUNT=len(tasks), STEP=1)
+        return claimed(parse_shard("auto"), ResultsFolder(tmp_path))
+
+    shares = {task: share(task) for task in tasks[::order]}
+    assert set(shares.values()) == {Shard(index, len(tasks)) for index in range(len(tasks))}
+    assert {task: share(task) for task in tasks} == shares  # when it is requeued
+
+
+def test_the_failed_tasks_alone_complete_the_sweep(slurm, small, tmp_path, undisturbed):
+    for task in (3, 4, 5):
+        slurm("ARRAY_TASK_", ID=task, MIN=0, MAX=6, COUNT=7, STEP=1)
+        sweep(small, tmp_path, jobs=1, shard="auto")
+    made = 0
+    for task in (0, 1, 2, 6):
+        slurm("ARRAY_TASK_", ID=task, MIN=0, MAX=6, COUNT=4, STEP=1)
+        made += sweep(small, tmp_path, jobs=1, shard="auto").done
+    assert made < 24
+    assert_same_tables(tmp_path / "small", undisturbed)
 
 
 @pytest.mark.parametrize("text", ["4/4", "-1/4", "1", "0/0", "a/b", "1/2/3", "0/100001", ""])
