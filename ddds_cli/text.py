@@ -79,4 +79,4 @@ def duration(seconds: float) -> str:
 
 
 def size_text(size: float) -> str:
-    return f"{size / 1e9:,.1f} GB" if size > 1e9 else f"{size / 1e6:.1f} MB"
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
