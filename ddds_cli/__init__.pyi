@@ -18,6 +18,8 @@ from .contract.outputs import Score as Score
 from .contract.priors import LogUniform as LogUniform
 from .contract.priors import Uniform as Uniform
 from .contract.schedule import Schedule as Schedule
+from .contract.sensors import Count as Count
+from .contract.sensors import Level as Level
 from .contract.settings import SettingError as SettingError
 from .contract.settings import setting as setting
 from .engines.devs.components import Atomic as Atomic

@@ -77,7 +77,7 @@ def _try_study(study: Study) -> Outcome:
 def _cell_at(study: Study, share: float) -> Cell:
     """On the grid's diagonal."""
     levels = {name: each[round(share * (len(each) - 1))] for name, each in study.swept.items()}
-    return Cell(study.source, {**study.fixed, **levels})
+    return study.cell(levels)
 
 
 def _retries(study: Study) -> Iterator[tuple[Cell, int]]:

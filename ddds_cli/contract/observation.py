@@ -1,7 +1,7 @@
 """What the sensors report about one span of time."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from math import nan
 from typing import NamedTuple
 
@@ -21,12 +21,15 @@ class Observation:
 
     `values` holds one number per sensor; a sensor that reported nothing is left out. `events` is
     in time order. An empty tuple says that nothing happened, None that nobody was looking.
+    `pending` names the counters that are silent but keep counting: their next value covers this
+    span too, and any gap up to it.
     """
 
     start: float
     end: float
     values: Mapping[str, float] = field(default_factory=dict)
     events: tuple[Event, ...] | None = None
+    pending: frozenset[str] = frozenset()
 
     @property
     def span(self) -> float:
@@ -35,3 +38,10 @@ class Observation:
     @property
     def is_missing(self) -> bool:
         return not self.values and self.events is None
+
+    def only(self, sensors: Collection[str]) -> "Observation":
+        """Without the values of other sensors."""
+        if all(name in sensors for name in (*self.values, *self.pending)):
+            return self
+        values = {name: value for name, value in self.values.items() if name in sensors}
+        return replace(self, values=values, pending=self.pending.intersection(sensors))

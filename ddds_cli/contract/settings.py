@@ -4,7 +4,8 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, Literal, TypeVar, cast, dataclass_transform, get_type_hints
+from inspect import get_annotations
+from typing import Any, ClassVar, Literal, TypeVar, cast, dataclass_transform, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
@@ -12,6 +13,8 @@ from ddds_cli.errors import InputError
 
 Side = Literal["both", "truth", "assumed"]
 Value = TypeVar("Value")
+Owner = TypeVar("Owner", bound="Settings")
+_NAMED = "_named_values"  # the field that holds the named settings that differ from their defaults
 
 
 class SettingError(InputError):
@@ -59,7 +62,8 @@ class Setting:
             raise self._refusal(number, f"Use at most {self.most:,}.")
 
     def _refusal(self, value: object, remedy: str) -> SettingError:
-        shown = f"{value:.12g}" if isinstance(value, float) else str(value)[:40]
+        plain = list(value) if isinstance(value, tuple) else value
+        shown = f"{plain:.12g}" if isinstance(plain, float) else str(plain)[:40]
         return SettingError(self.name, f"`{self.name}` cannot be {shown}.", remedy)
 
     @cached_property
@@ -97,13 +101,20 @@ def setting(
 class Settings:
     """Makes each subclass a frozen dataclass whose fields are validated settings."""
 
+    # Further settings, whose names need not be identifiers. Read them with `value_of`.
+    named_settings: ClassVar[Mapping[str, Setting]] = {}
+
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
+        if cls.named_settings:
+            cls.__annotations__ = {**get_annotations(cls), _NAMED: Any}
+            setattr(cls, _NAMED, dataclasses.field(default=(), repr=False))
         dataclass(frozen=True, kw_only=True)(cls)
 
     def __post_init__(self) -> None:
         for name, declared in declared_settings(type(self)).items():
-            object.__setattr__(self, name, declared.validate(getattr(self, name)))
+            if name not in self.named_settings:
+                object.__setattr__(self, name, declared.validate(getattr(self, name)))
         self.check_settings()
 
     def check_settings(self) -> None:
@@ -121,4 +132,37 @@ def _declared_settings(owner: Any) -> Mapping[str, Setting]:
     return {
         field.name: Setting(field.name, annotations[field.name], field.default, **field.metadata)
         for field in dataclasses.fields(owner)
-    }
+        if field.name != _NAMED
+    } | dict(owner.named_settings)
+
+
+def make(owner: type[Owner], values: Mapping[str, Any]) -> Owner:
+    """An instance with these values, for settings of either kind."""
+    return owner(**_arguments(owner, values, {}))
+
+
+def value_of(instance: Settings, name: str) -> Any:
+    if name not in instance.named_settings:
+        return getattr(instance, name)
+    if (named := vars(instance).get("_named")) is None:
+        named = vars(instance)["_named"] = dict(getattr(instance, _NAMED))
+    return named.get(name, instance.named_settings[name].default)
+
+
+def with_settings(instance: Owner, values: Mapping[str, Any]) -> Owner:
+    """Like `dataclasses.replace`, for settings of either kind. A model keeps its surroundings."""
+    arguments = _arguments(type(instance), values, dict(getattr(instance, _NAMED, ())))
+    other: Owner = dataclasses.replace(cast(Any, instance), **arguments)
+    if surroundings := vars(instance).get("_surroundings"):
+        vars(other)["_surroundings"] = surroundings
+    return other
+
+
+def _arguments(
+    owner: type[Settings], values: Mapping[str, Any], named: Mapping[str, Any]
+) -> dict[str, Any]:
+    if not (known := owner.named_settings):
+        return dict(values)
+    named = {**named, **{n: known[n].validate(v) for n, v in values.items() if n in known}}
+    changed = tuple((n, named[n]) for n in sorted(named) if named[n] != known[n].default)
+    return {n: value for n, value in values.items() if n not in known} | {_NAMED: changed}

@@ -49,6 +49,14 @@ def noise_levels(traits: Traits, settings: FilterSettings) -> float | Floats:
     return levels.ppf(traits["noise"]) if "noise" in traits else settings.noise_scale
 
 
+def typical_noise(state: FilterState[Any], settings: FilterSettings) -> float:
+    """The level that is assumed; when it is learned, the posterior's geometric mean."""
+    levels = noise_levels(state.traits, settings)
+    if isinstance(levels, np.ndarray):
+        return float(np.exp((np.log(levels) * state.weights.shares).sum()))
+    return levels
+
+
 def age_traits(state: FilterState[Any], span: float) -> None:
     """Let what the particles have learned wander and fade, so that it can change."""
     steps, traits = span / state.usual_span, dict(state.traits)
@@ -74,9 +82,14 @@ class ParameterMoves(Generic[Cloud]):
     def __init__(
         self, model: Model[Cloud], settings: FilterSettings, state: FilterState[Cloud], span: float
     ) -> None:
-        self._model, self._priors = model, model.priors()
+        self._model, self._priors, self._held = model, model.priors(), state.inputs.keys()
         measured, jumps = model.measure(state.cloud), state.traits["jumps"]
-        self._ranks = np.array([prior.cdf(measured[name]) for name, prior in self._priors.items()])
+        self._ranks = np.array(
+            [
+                np.zeros(len(jumps)) if name in self._held else prior.cdf(measured[name])
+                for name, prior in self._priors.items()
+            ]
+        )
         steps = span / state.usual_span
         if settings.jump_hazard == "auto":
             remembered = MEMORY_STEPS * (1 - exp(-state.time / state.usual_span / MEMORY_STEPS))
@@ -98,8 +111,18 @@ class ParameterMoves(Generic[Cloud]):
         values = {
             name: prior.ppf(row)
             for (name, prior), row in zip(self._priors.items(), ranks, strict=True)
+            if name not in self._held
         }
         return Moved(self._model.assign(cloud, values), jumped, np.log(correction))
+
+
+def move_parameters(
+    model: Model[Cloud], settings: FilterSettings, state: FilterState[Cloud], span: float
+) -> None:
+    """Let the particles jump and drift by their own chances, as they do without data."""
+    moved = ParameterMoves(model, settings, state, span).apply(state.cloud, 1, 0.0, state.rng)
+    state.cloud = moved.cloud
+    state.traits["jumps"] += moved.jumped
 
 
 @kernel

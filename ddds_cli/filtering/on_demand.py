@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from ddds_cli.arrays import Floats
 from ddds_cli.contract.model import Cloud, Model
-from ddds_cli.contract.observation import Observation
+from ddds_cli.filtering import likelihood
+from ddds_cli.filtering.due import Due
 from ddds_cli.filtering.filter_settings import MAX_PARTICLES, FilterSettings
 from ddds_cli.filtering.learning import ParameterMoves, noise_levels
 from ddds_cli.filtering.state import FilterState, select_traits
@@ -35,17 +36,13 @@ class Brood(Generic[Cloud]):
 
 
 def draw_on_demand(
-    model: Model[Cloud],
-    settings: FilterSettings,
-    state: FilterState[Cloud],
-    observation: Observation,
-    noise_factor: float,
+    model: Model[Cloud], settings: FilterSettings, state: FilterState[Cloud], due: Due
 ) -> float:
     """Replace the equally weighted particles by weighed children; gives the log-likelihood."""
-    parents, rng = settings.particles, state.rng
+    parents, rng, observation = settings.particles, state.rng, due.observation
     wanted = settings.effective_target * parents
     cap = max(int(min(settings.particle_cap, MAX_PARTICLES / parents)), 1)
-    noise = noise_levels(state.traits, settings) * noise_factor
+    noise = noise_levels(state.traits, settings)
     moves = None
     if "jumps" in state.traits:
         moves = ParameterMoves(model, settings, state, observation.span)
@@ -57,9 +54,10 @@ def draw_on_demand(
         if moves:
             moved = moves.apply(cloud, copies, jump_share, rng)
             cloud, jumped, logs = moved.cloud, moved.jumped, moved.correction
-        cloud, correction = model.propose(cloud, observation, rng)
+        tallies = state.tallies.select(ancestors)
+        cloud, correction = likelihood.propose(model, cloud, observation, tallies, rng)
         levels = noise.take(ancestors) if isinstance(noise, np.ndarray) else noise
-        logs += model.log_likelihood(cloud, observation, levels)
+        logs += likelihood.log_likelihood(model, cloud, due, levels, tallies)
         weights, total = normalise(logs if correction is None else logs + correction)
         jump_chance = float((weights.shares * jumped).sum()) if weights and moves else 0.0
         return Brood(cloud, jumped, weights, total - log(len(ancestors)), jump_chance)

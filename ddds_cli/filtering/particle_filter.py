@@ -1,57 +1,38 @@
 """The one filter loop, for every model and for both twin and live use."""
 
-from copy import copy
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from copy import copy, deepcopy
+from dataclasses import replace
 from functools import lru_cache
 from math import inf
-from typing import Any, Generic
+from typing import Generic
 
 import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Indices
+from ddds_cli.contract.inputs import held, inputs_at, variant
 from ddds_cli.contract.model import Cloud, Model
 from ddds_cli.contract.observation import Observation
+from ddds_cli.contract.surroundings import placed, surroundings_of
 from ddds_cli.errors import InputError, suggest
-from ddds_cli.filtering import learning, smoothing, trigger
+from ddds_cli.filtering import learning, trigger
+from ddds_cli.filtering.adaptive import Adaptive
+from ddds_cli.filtering.bootstrap import Bootstrap
+from ddds_cli.filtering.due import Due, cut_at_inputs
 from ddds_cli.filtering.filter_settings import FilterSettings
 from ddds_cli.filtering.marginals import Marginals
-from ddds_cli.filtering.on_demand import draw_on_demand
-from ddds_cli.filtering.resampling import RESAMPLERS, systematic
+from ddds_cli.filtering.resampling import systematic
+from ddds_cli.filtering.smoothing import History, Smoothed
 from ddds_cli.filtering.state import FilterState
-from ddds_cli.filtering.weights import equal_weights, normalise
+from ddds_cli.filtering.step import Report, Step
+from ddds_cli.filtering.weights import equal_weights
 
+__all__ = ["ParticleFilter", "Step"]
+
+METHODS = {"bootstrap": Bootstrap, "adaptive": Adaptive, "none": Bootstrap}
+_ROUNDING = 1e-9
 RECENT_STEPS = 50
-
-
-@dataclass(frozen=True)
-class Step:
-    """What the filter knows at the end of an observation's span."""
-
-    time: float
-    estimates: Marginals
-    effective_sample_size: float
-    log_likelihood: float  # of the data assimilated in this step, given the earlier data
-    resampled: bool
-    impossible: bool  # no particle could explain the observation, so the prediction was kept
-    assimilations: int  # 0 without data, or while an event-triggered filter waits
-    particle_steps: int  # the work done: how many times a particle was advanced
-    perceived_noise: float  # the level that is assumed, or has been learned
-    records: tuple[Any, ...]  # from `Model.conclude`
-    smoothed: tuple[smoothing.Smoothed, ...]  # the earlier times whose lag has now passed
-
-
-@dataclass
-class _Report:
-    """What happens during a step, which may take several turns of the loop."""
-
-    effective_sample_size: float
-    estimates: Marginals | None = None
-    log_likelihood: float = 0.0
-    resampled: bool = False
-    assimilations: int = 0
-    particle_steps: int = 0
-    records: list[Any] = field(default_factory=list)
 
 
 @lru_cache(maxsize=16)  # validating them would cost a live step more than the fork itself
@@ -69,11 +50,18 @@ class ParticleFilter(Generic[Cloud]):
         rng: Generator | int | None = None,
     ) -> None:
         self.settings = settings or FilterSettings()
-        self.model = model.adapted() if self._is_adaptive else model
+        self._method = METHODS[self.settings.filter](self.settings)
+        self.model = self._method.prepare(model)
         rng, count = np.random.default_rng(rng), self.settings.particles
-        cloud = self.model.initial(count, rng)
-        traits = learning.first_traits(self.model, self.settings, rng)
-        self.state = FilterState(0.0, cloud, equal_weights(count), rng, traits)
+        first = variant(self.model, inputs := inputs_at(self.model, 0.0))
+        cloud = held(first, first.initial(count, rng), inputs, count)
+        traits = learning.first_traits(first, self.settings, rng)
+        self.state = FilterState(0.0, cloud, equal_weights(count), rng, traits, inputs=inputs)
+
+    @property
+    def present_model(self) -> Model[Cloud]:
+        """The model with the values that its inputs have now."""
+        return variant(self.model, self.state.inputs) if self.state.inputs else self.model
 
     @property
     def log_likelihood(self) -> float:
@@ -83,27 +71,17 @@ class ParticleFilter(Generic[Cloud]):
     @property
     def perceived_noise(self) -> float:
         """The level that is assumed; when it is learned, the posterior's geometric mean."""
-        levels = learning.noise_levels(self.state.traits, self.settings)
-        if isinstance(levels, np.ndarray):
-            return float(np.exp((np.log(levels) * self.state.weights.shares).sum()))
-        return levels
+        return learning.typical_noise(self.state, self.settings)
 
     def estimate(self) -> Marginals:
         """The variables in the present cloud. Before the first step, that is the prior."""
-        columns = self.model.measure(self.state.cloud)
+        columns = self.present_model.measure(self.state.cloud)
         return Marginals(tuple(self.model.variables), columns, self.state.weights.shares)
 
     def step(self, observation: Observation) -> Step:
         """Take one observation. A gap since the previous one is crossed without data."""
-        self._admit(observation)
-        state, report = self.state, _Report(self.state.weights.effective_size)
-        due = self._due(observation, report)
-        for index, part in enumerate(due, start=1):
-            self._assimilate(part, report, is_last=index == len(due))
-        smoothed: tuple[smoothing.Smoothed, ...] = ()
-        if lag := self.settings.smoothing_lag:
-            smoothing.remember(self.model, state, observation.end)
-            smoothed = smoothing.release(self.model, state, observation.end - lag)
+        report = self._take(observation, estimates=True)
+        lag = self.settings.smoothing_lag
         return Step(
             time=observation.end,
             estimates=self.estimate() if report.estimates is None else report.estimates,
@@ -115,14 +93,22 @@ class ParticleFilter(Generic[Cloud]):
             particle_steps=report.particle_steps,
             perceived_noise=self.perceived_noise,
             records=tuple(report.records),
-            smoothed=smoothed,
+            smoothed=self._smoothed(self.state.time - lag) if lag else (),
         )
 
-    def finish(self) -> tuple[smoothing.Smoothed, ...]:
+    def weigh(self, observation: Observation) -> float:
+        """A `step` without its estimates, which cost more than the rest. Gives the likelihood."""
+        return self._take(observation, estimates=False).log_likelihood
+
+    def finish(self) -> tuple[Smoothed, ...]:
         """At the end of the data: the smoothed estimates whose lag has not passed yet."""
-        return smoothing.release(
-            self.model, replace(self.state, history=[*self.state.history]), inf
-        )
+        other = copy(self)
+        other.state = state = replace(self.state, history=self.state.history.copy())
+        if state.waiting and self.settings.smoothing_lag:
+            state.rng = deepcopy(state.rng)
+            state.select(self.present_model, np.arange(self.settings.particles))
+            other._work_off(trigger.end_wait(self.model, self.settings, state), Report(0))
+        return other._smoothed(inf)
 
     def fork(
         self, particles: int, rng: Generator, model: Model[Cloud] | None = None
@@ -132,101 +118,118 @@ class ParticleFilter(Generic[Cloud]):
         Step it with observations that hold no data to look ahead. Another `model` of the same
         class asks what would happen under other settings.
         """
-        other = copy(self)
+        other, former = copy(self), self.present_model
         other.settings = _fork_settings(self.settings, particles)
-        other.state = replace(self.state, rng=rng, history=[], lineage=None, waiting=None)
-        other.state.select(self.model, systematic(self.state.weights.shares, particles, rng))
-        if self.state.waiting:
-            for part in trigger.summed_up(self.model, self.state.waiting.observations):
-                other._assimilate(part, _Report(particles), is_last=False)
+        other._method = replace(self._method, settings=other.settings)
+        other.state = state = replace(self.state, rng=rng, history=History())
+        state.select(former, systematic(self.state.weights.shares, particles, rng))
+        if state.waiting:
+            other._work_off(trigger.end_wait(self.model, other.settings, state), Report(0))
         if model is not None:
-            other.model = model.adapted() if self._is_adaptive else model
+            other.model = self._method.prepare(placed(model, surroundings_of(self.model)))
+            state.cloud = other.present_model.adopt_cloud(state.cloud, former)
         return other
 
-    def _assimilate(self, due: trigger.Due, report: _Report, *, is_last: bool) -> None:
+    def _take(self, observation: Observation, *, estimates: bool) -> Report:
+        self._admit(observation)
+        due, work = self._method.plan(self.model, self.state, observation)
+        report = Report(self.state.weights.effective_size, particle_steps=work)
+        self._work_off(due, report, estimates)
+        return report
+
+    def _work_off(self, due: Sequence[Due], report: Report, estimates: bool = False) -> None:
+        for whole in due:
+            if whole.observation.start > self.state.time:
+                gap = Observation(self.state.time, whole.observation.start)
+                for piece in self._pieces(Due(gap, concludes=False)):
+                    self._assimilate(piece, Report(0), estimates=False)
+            pieces = self._pieces(whole)
+            for piece in pieces:
+                self._assimilate(
+                    piece, report, estimates and whole is due[-1] and piece is pieces[-1]
+                )
+
+    def _pieces(self, due: Due) -> Sequence[Due]:
+        has_inputs = surroundings_of(self.model).inputs
+        return [*cut_at_inputs(self.model, due)] if has_inputs else (due,)
+
+    def _assimilate(self, due: Due, report: Report, estimates: bool) -> None:
         """Advance, weigh, estimate, resample."""
-        state, observation = self.state, due.observation
-        if observation.start > state.time:
-            self._predict(observation.start)
-        uses_data = self.settings.filter != "none" and not observation.is_missing
-        if uses_data:
-            log_likelihood = self._advance_and_weigh(observation, due.noise_factor)
+        state, model = self.state, self._follow_inputs()
+        log_likelihood = self._advance_and_weigh(model, due)
+        if log_likelihood is not None:
             state.log_likelihood += log_likelihood
             report.log_likelihood += log_likelihood
             report.assimilations += 1
-            uses_data = log_likelihood > -inf
-        else:
-            self._predict(observation.end)
-        weighed = state.weights
+        weighed, is_informed = state.weights, log_likelihood is not None and log_likelihood > -inf
 
         # Children drawn on demand are many, and most weigh nothing: estimate from the survivors.
         has_surplus = len(weighed.shares) > self.settings.particles
-        if is_last and not has_surplus:
+        if estimates and not has_surplus:
             report.estimates = self.estimate()
-        ancestors = self._resample() if uses_data or has_surplus else None
-        if is_last and has_surplus:
-            report.estimates = self.estimate()
+        ancestors = self._resample(model) if is_informed or has_surplus else None
 
         report.effective_sample_size = weighed.effective_size
         report.resampled |= ancestors is not None
         report.particle_steps += len(weighed.shares)
+        if estimates and has_surplus:
+            report.estimates = self.estimate()
         if due.concludes:
             merit = weighed.shares if ancestors is None else weighed.shares.take(ancestors)
-            state.cloud, record = self.model.conclude(state.cloud, state.weights.shares, merit)
+            state.cloud, record = model.conclude(state.cloud, state.weights.shares, merit)
             if record is not None:
                 report.records.append(record)
+            if self.settings.smoothing_lag:
+                columns = model.measure(state.cloud)
+                samples = np.array([columns[name] for name in model.variables], float)
+                state.history.remember(state.time, samples)
 
-    def _predict(self, end: float) -> None:
-        state, span = self.state, end - self.state.time
-        if state.traits:
-            learning.age_traits(state, span)
-        if "jumps" in state.traits:
-            moves = learning.ParameterMoves(self.model, self.settings, state, span)
-            moved = moves.apply(state.cloud, 1, 0.0, state.rng)
-            state.cloud = moved.cloud
-            state.traits["jumps"] += moved.jumped
-        state.cloud, state.time = self.model.advance(state.cloud, state.time, end, state.rng), end
+    def _follow_inputs(self) -> Model[Cloud]:
+        state, former = self.state, self.present_model
+        if not surroundings_of(self.model).inputs:
+            return former
+        state.inputs = inputs_at(self.model, state.time)
+        if (model := self.present_model) is not former:
+            state.cloud = model.adopt_cloud(state.cloud, former)
+        state.cloud = held(model, state.cloud, state.inputs, len(state.weights.shares))
+        return model
 
-    def _advance_and_weigh(self, observation: Observation, noise_factor: float) -> float:
-        state, model = self.state, self.model
+    def _advance_and_weigh(self, model: Model[Cloud], due: Due) -> float | None:
+        """Gives the log-likelihood, or None without data."""
+        state, observation, log_likelihood = self.state, due.observation, None
         if state.traits:
             learning.age_traits(state, observation.span)
-        if self._is_adaptive:
-            log_likelihood = draw_on_demand(model, self.settings, state, observation, noise_factor)
+        if self.settings.filter != "none" and not observation.is_missing:
+            log_likelihood = self._method.advance_and_weigh(model, state, due)
         else:
-            state.cloud, correction = model.propose(state.cloud, observation, state.rng)
-            noise = learning.noise_levels(state.traits, self.settings)
-            logs = state.weights.logs + model.log_likelihood(state.cloud, observation, noise)
-            weights, log_likelihood = normalise(logs if correction is None else logs + correction)
-            state.weights = weights or state.weights
+            if "jumps" in state.traits:
+                learning.move_parameters(model, self.settings, state, observation.span)
+            state.cloud = model.advance(state.cloud, observation.start, observation.end, state.rng)
+        if observation.pending or state.tallies.since:
+            unfinished = () if due.concludes else state.tallies.since.keys() - observation.values
+            names = observation.pending.union(unfinished)
+            state.tallies = state.tallies.extended(model, state.cloud, names, observation.start)
         state.time = observation.end
         return log_likelihood
 
-    def _resample(self) -> Indices | None:
+    def _resample(self, model: Model[Cloud]) -> Indices | None:
         state, count = self.state, self.settings.particles
-        threshold = 1 if self._is_adaptive else self.settings.resample_below
-        if threshold < 1 and state.weights.effective_size >= threshold * count:
+        if (scheme := self._method.resampler(state.weights)) is None:
             return None
-        ancestors = self.model.resample(state.cloud, state.weights.shares, count, state.rng)
+        ancestors = model.resample(state.cloud, state.weights.shares, count, state.rng)
         if ancestors is None:
-            scheme = systematic if self._is_adaptive else RESAMPLERS[self.settings.resampling]
             ancestors = scheme(state.weights.shares, count, state.rng)
-        state.select(self.model, ancestors)
+        state.select(model, ancestors)
         return ancestors
 
-    def _due(self, observation: Observation, report: _Report) -> list[trigger.Due]:
-        due = [trigger.Due(observation)]
-        if not self._is_adaptive:
-            return due
-        if self.settings.trigger:
-            noise = self.perceived_noise
-            due = trigger.collect(self.model, self.settings, self.state, observation, noise)
-            report.particle_steps += min(trigger.SCOUTS, self.settings.particles)
-        return [
-            trigger.Due(part, noise_factor, concludes=part.end == whole.end)
-            for whole, noise_factor, _ in due
-            for part in ((whole,) if whole.is_missing else self.model.split(whole))
-        ]
+    def _smoothed(self, up_to: float) -> tuple[Smoothed, ...]:
+        names, state = tuple(self.model.variables), self.state
+        return tuple(
+            Smoothed(
+                time, Marginals(names, dict(zip(names, rows, strict=True)), state.weights.shares)
+            )
+            for time, rows in state.history.release(up_to + _ROUNDING * state.usual_span)
+        )
 
     def _admit(self, observation: Observation) -> None:
         state = self.state
@@ -246,7 +249,3 @@ class ParticleFilter(Generic[Cloud]):
             state.steps += not observation.is_missing
             memory = min(max(state.steps, 1), RECENT_STEPS)
             state.usual_span += (observation.span - state.usual_span) / memory
-
-    @property
-    def _is_adaptive(self) -> bool:
-        return self.settings.filter == "adaptive"

@@ -15,6 +15,7 @@ from ddds_cli.arrays import Floats, Indices
 from ddds_cli.jit import kernel
 
 Scheme = Literal["multinomial", "systematic", "stratified", "residual"]
+Resampler = Callable[[Floats, int, Generator], Indices]
 
 
 def multinomial(weights: Floats, count: int, rng: Generator) -> Indices:
@@ -39,7 +40,7 @@ def residual(weights: Floats, count: int, rng: Generator) -> Indices:
     return np.repeat(np.arange(len(weights)), offspring)
 
 
-RESAMPLERS: Mapping[Scheme, Callable[[Floats, int, Generator], Indices]] = {
+RESAMPLERS: Mapping[Scheme, Resampler] = {
     "multinomial": multinomial,
     "systematic": systematic,
     "stratified": stratified,

@@ -1,14 +1,20 @@
-"""Fixed-lag smoothing: each particle remembers its ancestors' variables for the lag, no longer."""
+"""Fixed-lag smoothing: each particle remembers its ancestors' variables for the lag, no longer.
 
-from typing import Any, NamedTuple
+Following every resampling through the whole history would cost a step as much as the lag is long.
+So new entries only note their parents. They are traced back all at once when the older entries
+have run out, which is once per lag.
+"""
 
-import numpy as np
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from ddds_cli.contract.model import Model
+from ddds_cli.arrays import Floats, Indices
+from ddds_cli.errors import InputError
 from ddds_cli.filtering.marginals import Marginals
-from ddds_cli.filtering.state import FilterState
 
-_ROUNDING = 1e-9
+MAX_REMEMBERED = 300_000_000  # numbers
 
 
 class Smoothed(NamedTuple):
@@ -18,25 +24,55 @@ class Smoothed(NamedTuple):
     estimates: Marginals
 
 
-def remember(model: Model[Any], state: FilterState[Any], time: float) -> None:
-    """Add the present particles to the history, as the state at `time`."""
-    _follow_lineage(state)
-    columns = model.measure(state.cloud)
-    state.history.append((time, np.array([columns[name] for name in model.variables], float)))
+@dataclass
+class History:
+    """Samples have a row per variable. A lineage gives each particle's column; None is its own."""
+
+    older: deque[tuple[float, Floats]] = field(default_factory=deque)
+    older_lineage: Indices | None = None  # of the present particles, in all of `older`
+    # Each with its columns' lineage in the entry before it.
+    newer: list[tuple[float, Floats, Indices | None]] = field(default_factory=list)
+    newer_lineage: Indices | None = None  # of the present particles, in the last of `newer`
+
+    def descend(self, ancestors: Indices) -> None:
+        if self.older:
+            self.older_lineage = _through(self.older_lineage, ancestors)
+        if self.newer:
+            self.newer_lineage = _through(self.newer_lineage, ancestors)
+
+    def remember(self, time: float, samples: Floats) -> None:
+        if (len(self.older) + len(self.newer)) * samples.size > MAX_REMEMBERED:
+            raise InputError(
+                f"Smoothing would have to remember over {MAX_REMEMBERED:,} numbers.",
+                "Lower `smoothing_lag` or `particles`.",
+            )
+        self.newer.append((time, samples, self.newer_lineage))
+        self.newer_lineage = None
+
+    def release(self, up_to: float) -> Iterator[tuple[float, Floats]]:
+        """Take out the entries up to this time, with a column per present particle."""
+        while True:
+            if not self.older and self.newer and self.newer[0][0] <= up_to:
+                self._trace_back()
+            if not self.older or self.older[0][0] > up_to:
+                return
+            time, samples = self.older.popleft()
+            yield time, _columns(samples, self.older_lineage)
+
+    def copy(self) -> "History":
+        return replace(self, older=self.older.copy(), newer=self.newer.copy())
+
+    def _trace_back(self) -> None:
+        lineage, self.older_lineage, self.newer_lineage = self.newer_lineage, None, None
+        while self.newer:
+            time, samples, parents = self.newer.pop()
+            self.older.appendleft((time, _columns(samples, lineage)))
+            lineage = parents if lineage is None else _through(parents, lineage)
 
 
-def release(model: Model[Any], state: FilterState[Any], up_to: float) -> tuple[Smoothed, ...]:
-    """Take the states up to this time out of the history."""
-    _follow_lineage(state)
-    names, limit, released = tuple(model.variables), up_to + _ROUNDING * state.usual_span, []
-    while state.history and state.history[0][0] <= limit:
-        time, samples = state.history.pop(0)
-        columns = dict(zip(names, samples, strict=True))
-        released.append(Smoothed(time, Marginals(names, columns, state.weights.shares)))
-    return tuple(released)
+def _through(lineage: Indices | None, ancestors: Indices) -> Indices:
+    return ancestors if lineage is None else lineage.take(ancestors)
 
 
-def _follow_lineage(state: FilterState[Any]) -> None:
-    if state.lineage is not None:
-        state.history = [(time, past.take(state.lineage, axis=1)) for time, past in state.history]
-        state.lineage = None
+def _columns(samples: Floats, lineage: Indices | None) -> Floats:
+    return samples if lineage is None else samples.take(lineage, axis=1)

@@ -1,13 +1,16 @@
 """What a filter carries from one step to the next."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Generic
+from typing import Any, Generic
 
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.contract.model import Cloud, Model
 from ddds_cli.contract.observation import Observation
+from ddds_cli.filtering.smoothing import History
+from ddds_cli.filtering.tallies import Tallies
 from ddds_cli.filtering.weights import Weights, equal_weights
 
 Traits = dict[str, Floats]
@@ -35,14 +38,15 @@ class FilterState(Generic[Cloud]):
     log_likelihood: float = 0.0
     steps: int = 0
     usual_span: float = 0.0  # of recent observations: the time scale of all that is learned
-    history: list[tuple[float, Floats]] = field(default_factory=list)  # for smoothing
-    lineage: Indices | None = None  # each particle's column in `history`; None: its own
+    history: History = field(default_factory=History)  # for smoothing
     waiting: Waiting[Cloud] | None = None
+    tallies: Tallies = field(default_factory=Tallies)
+    inputs: Mapping[str, Any] = field(default_factory=dict)  # the values that are in force
 
     def descend(self, ancestors: Indices) -> None:
         """Note that the particles are now offspring of these former ones."""
-        if self.history:
-            self.lineage = ancestors if self.lineage is None else self.lineage.take(ancestors)
+        self.history.descend(ancestors)
+        self.tallies = self.tallies.select(ancestors)
 
     def select(self, model: Model[Cloud], ancestors: Indices) -> None:
         self.cloud = model.select(self.cloud, ancestors)

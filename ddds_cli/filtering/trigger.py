@@ -6,14 +6,20 @@ last assimilation do when taken together.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import inf, sqrt
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ddds_cli.contract.inputs import input_changes, inputs_at, variant
 from ddds_cli.contract.model import Cloud, Model
 from ddds_cli.contract.observation import Observation
+from ddds_cli.contract.sensing import has_own_likelihood
+from ddds_cli.contract.sensors import Instrument, instruments, sensors_in_use
+from ddds_cli.filtering.due import Due
 from ddds_cli.filtering.filter_settings import FilterSettings
+from ddds_cli.filtering.learning import typical_noise
 from ddds_cli.filtering.resampling import systematic
 from ddds_cli.filtering.state import FilterState, Waiting
 
@@ -21,51 +27,75 @@ SCOUTS = 128
 _ROUNDING = 1e-9
 
 
-class Due(NamedTuple):
-    """An observation to assimilate now. A sum of several has `noise_factor` times the noise."""
-
-    observation: Observation
-    noise_factor: float = 1.0
-    concludes: bool = True  # false for all parts of a split observation but the last
-
-
 def collect(
-    model: Model[Cloud],
-    settings: FilterSettings,
-    state: FilterState[Cloud],
-    observation: Observation,
-    noise: float,
+    model: Model[Cloud], settings: FilterSettings, state: FilterState[Cloud], latest: Observation
 ) -> list[Due]:
     """What has become due with this observation: nothing, as long as all goes as expected."""
+    present, noise = variant(model, state.inputs), typical_noise(state, settings)
     if state.waiting is None:
         ancestors = systematic(state.weights.shares, min(SCOUTS, settings.particles), state.rng)
-        state.waiting = Waiting(model.select(state.cloud, ancestors))
-    calm = state.waiting.observations
-    since = calm[-1].end if calm else state.time
-    # Events, gaps and silent sensors cannot be summed up with what came before.
-    comparable = observation.events is None and len(observation.values) == len(model.sensors)
-    if observation.start > since or not comparable:
-        surprise = inf
-    else:
-        surprise = _surprise(model, state.waiting, observation, noise, state.rng)
+        state.waiting = Waiting(present.select(state.cloud, ancestors))
+    calm, surprise = state.waiting.observations, inf
+    if _can_wait(model, state, latest, since=calm[-1].end if calm else state.time):
+        surprise = _surprise(present, state.waiting, latest, noise, state.rng)
     if surprise >= settings.trigger:
-        state.waiting = None
-        return [*summed_up(model, calm), Due(observation)]
-    calm.append(observation)
-    if observation.end + observation.span - state.time > settings.max_interval * (1 + _ROUNDING):
-        state.waiting = None
-        return summed_up(model, calm)
+        return [*end_wait(model, settings, state), Due(latest)]
+    calm.append(latest)
+    if latest.end + latest.span - state.time > settings.max_interval * (1 + _ROUNDING):
+        return end_wait(model, settings, state)
     return []
 
 
-def summed_up(model: Model[Cloud], observations: Sequence[Observation]) -> list[Due]:
-    """One observation in place of adjoining ones: their sum if all sensors count, or the last."""
-    if len(observations) < 2 or set(model.sensors) - set(model.counters):
-        return [Due(observation) for observation in observations[-1:]]
-    sums = {name: sum(one.values[name] for one in observations) for name in model.sensors}
-    merged = Observation(observations[0].start, observations[-1].end, sums)
-    variance = sum(float(model.sensor_deviation(1.0, one.span)) ** 2 for one in observations)
-    return [Due(merged, sqrt(variance) / float(model.sensor_deviation(1.0, merged.span)))]
+def end_wait(model: Model[Any], settings: FilterSettings, state: FilterState[Any]) -> list[Due]:
+    calm, state.waiting = state.waiting.observations if state.waiting else [], None
+    return summed_up(variant(model, state.inputs), calm, stepwise=settings.smoothing_lag > 0)
+
+
+def summed_up(
+    model: Model[Any], observations: Sequence[Observation], stepwise: bool = False
+) -> list[Due]:
+    """One weighing in place of adjoining ones: by the sum of each count, and each last level.
+
+    With `stepwise` the particles still stop at each time, so that smoothing can remember them.
+    """
+    if len(observations) < 2:
+        return [*map(Due, observations)]
+    *earlier, last = observations
+    sensors = instruments(model)
+    counters = [name for name in last.values if sensors[name].counts]
+    if counters and (
+        has_own_likelihood(model) or not all(sensors[name].law.adds_up for name in counters)
+    ):
+        return [*map(Due, observations)]  # the law of such a sum is not known
+    sums = {name: sum(one.values[name] for one in observations) for name in counters}
+    factors = {name: _noise_factor(sensors[name], observations) for name in counters}
+    summed = replace(last, values={**last.values, **sums})
+    if not stepwise:
+        if not counters or len(counters) == len(last.values):
+            return [Due(replace(summed, start=earlier[0].start) if counters else last, factors)]
+        earlier = [Observation(earlier[0].start, last.start)]
+    blind = [Observation(one.start, one.end, pending=frozenset(counters)) for one in earlier]
+    return [*map(Due, blind), Due(summed, factors)]
+
+
+def _noise_factor(sensor: Instrument, parts: Sequence[Observation]) -> float:
+    """Errors add in squares, which need not be how the deviation grows with the span."""
+    variance = sum(float(sensor.deviation(1.0, part.span)) ** 2 for part in parts)
+    return sqrt(variance) / float(sensor.deviation(1.0, parts[-1].end - parts[0].start))
+
+
+def _can_wait(
+    model: Model[Any], state: FilterState[Any], latest: Observation, since: float
+) -> bool:
+    """Events, gaps, silent sensors and new inputs cannot be summed up with what came before."""
+    return (
+        latest.start <= since
+        and latest.events is None
+        and latest.values.keys() == set(sensors_in_use(model))
+        and not state.tallies.since
+        and inputs_at(model, latest.start) == state.inputs
+        and not input_changes(model, latest.start, latest.end)
+    )
 
 
 def _surprise(
@@ -79,11 +109,12 @@ def _surprise(
     readings, sums = model.readings(waiting.scouts), waiting.surprise_sums
     if not observation.values or not observation.values.keys() <= readings.keys():
         return inf
-    sensor_variance = float(model.sensor_deviation(noise, observation.span)) ** 2
     surprise = 0.0
     for name, seen in observation.values.items():
-        expected = readings[name]
-        deviations = (seen - expected.mean()) / sqrt(expected.var() + sensor_variance)
+        sensor, exact = instruments(model)[name], readings[name]
+        expected = sensor.law.mean(exact)
+        error = np.mean(sensor.law.variance(exact, sensor.deviation(noise, observation.span)))
+        deviations = (seen - expected.mean()) / sqrt(max(expected.var() + error, 1e-300))
         sums[name] = sums.get(name, 0.0) + deviations
         together = sums[name] / sqrt(len(waiting.observations) + 1)
         surprise = max(surprise, abs(deviations), abs(together))

@@ -3,22 +3,23 @@
 import operator
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
+from ddds_cli.contract.calendar import seconds_in
 from ddds_cli.contract.model import Columns
 from ddds_cli.errors import InputError, Place, suggest
+from ddds_cli.filtering.look_ahead import imagined, look_ahead, summed_names
 from ddds_cli.filtering.marginals import Marginals
 from ddds_cli.filtering.particle_filter import ParticleFilter
-from ddds_cli.live.look_ahead import blind_steps
+from ddds_cli.filtering.reach import has_effect
 from ddds_cli.live.output import ENDS
 from ddds_cli.notation.keys import match_key
-from ddds_cli.study.choice import what_if_settings
-from ddds_cli.study.data_section import seconds_in
+from ddds_cli.study.catalogue import changeable_settings
 
 MAX_FORECAST_STEPS = 10_000
 MAX_FORECAST_PARTICLES = 10_000
@@ -88,17 +89,15 @@ class Forecaster:
     ) -> None:
         model = particle_filter.model
         self.filter, self.span, self.dt = particle_filter, span, dt
-        allowed = what_if_settings(model)
+        allowed = changeable_settings(model)
         for name in what_if.keys() - allowed.keys():
             raise InputError(f"`{name}` cannot change in a what-if.", suggest(name, allowed))
-        values = {name: allowed[name].validate(value) for name, value in what_if.items()}
-        self.what_if = values
-        self.parameters = {name: v for name, v in values.items() if name in model.priors()}
-        self.model = replace(model, **{n: v for n, v in values.items() if n not in self.parameters})
-        self.summed = {*model.counters, *model.event_kinds}
-        trial = particle_filter.fork(2, np.random.default_rng(0), self.model)
-        trial.step(next(blind_steps(trial.state.time, trial.state.time + dt, dt)))
-        self.names = tuple({**model.readings(trial.state.cloud), **model.variables})
+        self.what_if = {name: allowed[name].validate(value) for name, value in what_if.items()}
+        self.unseen = [n for n, v in self.what_if.items() if not has_effect(model, n, v, dt)]
+        self._models = model, imagined(model, self.what_if)
+        self.summed = summed_names(model)
+        _, columns = next(look_ahead(self._fork(2, np.random.default_rng(0)), dt, dt))
+        self.names = tuple(columns)
         self.thresholds = list(dict.fromkeys(parse_threshold(t, self.names) for t in thresholds))
 
     @property
@@ -108,22 +107,20 @@ class Forecaster:
 
     def forecast(self, rng: Generator) -> list[float]:
         """A value for each of `columns`. Counts are totals over the span."""
-        model, count = self.model, min(self.filter.settings.particles, MAX_FORECAST_PARTICLES)
-        fork = self.filter.fork(count, rng, model)
-        state = fork.state
-        columns: dict[str, Any] = {}
+        count = min(self.filter.settings.particles, MAX_FORECAST_PARTICLES)
+        fork = self._fork(count, rng)
         passed = np.zeros((len(self.thresholds), count), bool)
-        for blind in blind_steps(state.time, state.time + self.span, self.dt):
-            if self.parameters:
-                held = {name: np.full(count, float(v)) for name, v in self.parameters.items()}
-                state.cloud = model.assign(state.cloud, held)
-            estimates = fork.step(blind).estimates
-            for name, reading in model.readings(state.cloud).items():
-                columns[name] = reading + (columns.get(name, 0.0) if name in self.summed else 0.0)
-            columns |= dict(zip(estimates.names, estimates.samples, strict=True))
+        for _, columns in look_ahead(fork, self.span, self.dt):
             for row, threshold in enumerate(self.thresholds):
                 # A level may pass at any step; of a count, only the total matters.
                 earlier = False if threshold.name in self.summed else passed[row]
                 passed[row] = earlier | threshold.passed_by(columns)
-        summary = Marginals(self.names, columns, state.weights.shares).summary
-        return [*summary.ravel().tolist(), *passed.mean(axis=1).tolist()]
+        self.latest = Marginals(self.names, columns, fork.state.weights.shares)
+        return [*self.latest.summary.ravel().tolist(), *passed.mean(axis=1).tolist()]
+
+    def _fork(self, count: int, rng: Generator) -> ParticleFilter[Any]:
+        if self._models[0] is not self.filter.model:  # the data have set the clock
+            self._models = self.filter.model, imagined(self.filter.model, self.what_if)
+        fork = self.filter.fork(count, rng)
+        fork.model = self._models[1]
+        return fork

@@ -13,16 +13,16 @@ from ddds_cli.data.clock import Clock, Stamp
 from ddds_cli.data.position import Position
 from ddds_cli.data.timeline import Timed
 from ddds_cli.errors import InputError
+from ddds_cli.filtering.look_ahead import blind_steps
 from ddds_cli.filtering.particle_filter import ParticleFilter, Step
 from ddds_cli.filtering.state import FilterState
 from ddds_cli.live.forecast import Forecaster
-from ddds_cli.live.look_ahead import Aside, aside_stream, blind_steps
 from ddds_cli.live.misfit import MisfitMonitor, normal_scores
 from ddds_cli.live.output import ENDS, Cells, Unwritten
 from ddds_cli.notices import Notices
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study
-from ddds_cli.twin.streams import Purpose, stream
+from ddds_cli.twin.streams import Purpose, aside_stream, stream
 
 
 @dataclass
@@ -52,8 +52,8 @@ class Tracker:
         self.memory = Memory(
             self.filter.state,
             Position(Clock.of(study)),
-            for_forecasts=aside_stream(study.options.seed, replication, Aside.FORECAST),
-            for_misfit=aside_stream(study.options.seed, replication, Aside.MISFIT),
+            for_forecasts=aside_stream(study.options.seed, replication, Purpose.FORECAST),
+            for_misfit=aside_stream(study.options.seed, replication, Purpose.MISFIT),
         )
 
     def restore(self, memory: Memory) -> None:
@@ -78,7 +78,8 @@ class Tracker:
         """A value for each of `columns`."""
         memory, settings, (stamp, observation, _) = self.memory, self.filter.settings, timed
         if observation.start > memory.time:
-            for blind in blind_steps(memory.time, observation.start, self.dt):
+            counting = frozenset(self.filter.state.tallies.since)
+            for blind in blind_steps(memory.time, observation.start, self.dt, counting):
                 self._step(blind)
         if settings.smoothing_lag:
             memory.awaiting_smoothing.append((observation.end, stamp))

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from ddds_cli.contract.model import Model
 from ddds_cli.contract.schedule import Schedule
+from ddds_cli.contract.sensors import usual_sensors
 from ddds_cli.contract.settings import (
     Setting,
     SettingError,
@@ -19,7 +20,6 @@ from ddds_cli.errors import InputError
 from ddds_cli.filtering.filter_settings import FilterSettings
 
 MAX_STEPS = 100_000
-MAX_REMEMBERED = 100_000_000
 SAME_AS_NOISE = "same"
 SIDES: tuple[Side, ...] = ("truth", "assumed")
 
@@ -70,6 +70,7 @@ def settings_of(model: type[Model[Any]]) -> Mapping[str, Setting]:
         perceived, annotation=perceived.annotation | Literal["same"]
     )
     own = declared_settings(model)
+    common |= {name: s for name, s in _site_settings(model).items() if name not in own}
     if taken := sorted(own.keys() & common.keys()):
         raise InputError(
             f"The model declares `{taken[0]}`, which is a setting of every model.",
@@ -91,6 +92,25 @@ def settings_of(model: type[Model[Any]]) -> Mapping[str, Setting]:
     return common | dict(own)
 
 
+def _site_settings(model: type[Model[Any]]) -> dict[str, Setting]:
+    """Common settings that are offered only where they can have an effect."""
+    offered = {}
+    if len(model.sensors) > 1 or usual_sensors(model) != tuple(model.sensors):
+        meaning = f"the sensors that the filter uses, from: {', '.join(model.sensors)}"
+        offered["sensors"] = Setting(
+            "sensors",
+            tuple[str, ...],
+            usual_sensors(model),
+            meaning,
+            side="assumed",
+            data_only=True,
+        )
+    if model.reads_the_clock:
+        meaning = "the wall clock at time 0, unless the data have timestamps"
+        offered["starts_at"] = Setting("starts_at", str, "Mon 00:00", meaning)
+    return offered
+
+
 @cache
 def keys_of(model: type[Model[Any]]) -> Mapping[str, Setting]:
     """`settings_of`, and `truth.NAME` and `assumed.NAME` for each setting that both sides use."""
@@ -101,3 +121,14 @@ def keys_of(model: type[Model[Any]]) -> Mapping[str, Setting]:
         for side in SIDES
     }
     return {**settings_of(model), **one_sided}
+
+
+def changeable_settings(model: Model[Any], *, with_sensors: bool = False) -> Mapping[str, Setting]:
+    """What describes the system: settings that truth and filter share, and hidden parameters."""
+    declared = declared_settings(type(model))
+    hidden = {name: declared.get(name, Setting(name, float, 0.0)) for name in model.priors()}
+    return hidden | {
+        name: one
+        for name, one in declared.items()
+        if one.side == "both" and (with_sensors or not one.data_only)
+    }

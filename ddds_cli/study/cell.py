@@ -3,15 +3,23 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
+from ddds_cli.contract.calendar import MONDAY, read_clock_time, read_date
+from ddds_cli.contract.courses import Course
 from ddds_cli.contract.model import Model
-from ddds_cli.contract.settings import SettingError, declared_settings
+from ddds_cli.contract.sensors import instruments, usual_sensors
+from ddds_cli.contract.settings import SettingError, declared_settings, make
+from ddds_cli.contract.surroundings import Surroundings, placed, plain_calendar
+from ddds_cli.errors import suggest
 from ddds_cli.filtering.filter_settings import FilterSettings
+from ddds_cli.filtering.smoothing import MAX_REMEMBERED
 from ddds_cli.models.registry import ModelSource
-from ddds_cli.study.catalogue import MAX_REMEMBERED, SAME_AS_NOISE, TwinSettings, keys_of
+from ddds_cli.notation.keys import match_key
+from ddds_cli.study.catalogue import SAME_AS_NOISE, SIDES, TwinSettings, keys_of
 
 
 @dataclass(frozen=True)
@@ -23,10 +31,15 @@ class Cell:
     is_baseline: bool = False
     # For the baseline of an unpaired cell: the id of the cell whose truths it takes.
     twin_of: str | None = None
+    inputs: Mapping[str, Course] = field(default_factory=dict)  # the study's tables
+    time_unit: str | None = None  # where the study overrules the model's
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Without the cached models: a worker can unpickle those only after loading their source.
-        return Cell, (self.source, self.values, self.is_baseline, self.twin_of)
+        return Cell, tuple(getattr(self, one.name) for one in fields(self))
+
+    def with_values(self, values: Mapping[str, Any]) -> "Cell":
+        return replace(self, values={**self.values, **values})
 
     @cached_property
     def id(self) -> str:
@@ -38,7 +51,7 @@ class Cell:
         chosen = {
             name: value
             for name, value in self.values.items()
-            if "." in name or value != declared[name].default
+            if name.partition(".")[0] in SIDES or value != declared[name].default
         }
         text = json.dumps([chosen, self.is_baseline, self.twin_of], sort_keys=True)
         return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
@@ -56,6 +69,21 @@ class Cell:
         if values.get("perceived_noise") == SAME_AS_NOISE:
             values["perceived_noise"] = self.twin_settings.noise
         return FilterSettings(**values)
+
+    @cached_property
+    def sensors(self) -> tuple[str, ...]:
+        """Those that the filter uses, in the model's order."""
+        model = self.source.load()
+        named = self.values.get("sensors", usual_sensors(model))
+        for name in named:
+            if not match_key(name, model.sensors):
+                cause = f"The model has no sensor `{name[:40]}`."
+                raise SettingError("sensors", cause, suggest(name, model.sensors))
+        if model.sensors and not named and not model.event_kinds:
+            remedy = "Name at least one, or write `filter: none`."
+            raise SettingError("sensors", "`sensors` is empty.", remedy)
+        chosen = {match_key(name, model.sensors) for name in named}
+        return tuple(name for name in model.sensors if name in chosen)
 
     @cached_property
     def true_model(self) -> Model[Any]:
@@ -87,21 +115,26 @@ class Cell:
     def check(self) -> None:
         """Raise `SettingError` unless the values fit together."""
         schedule = self.twin_settings.schedule
-        lag = min(self.filter_settings.smoothing_lag, schedule.horizon)
-        if lag / schedule.dt * self.filter_settings.particles > MAX_REMEMBERED:
+        self.check_smoothing(schedule.horizon)
+        for model in (self.true_model, self.assumed_model):
+            instruments(model)
+            model.check_schedule(schedule)
+
+    def check_smoothing(self, horizon: float) -> None:
+        steps = min(self.filter_settings.smoothing_lag, horizon) / self.twin_settings.dt
+        numbers = self.filter_settings.particles * max(len(self.source.load().variables), 3)
+        if steps * numbers > MAX_REMEMBERED:
             raise SettingError(
                 "smoothing_lag",
-                f"Smoothing would have to remember over {MAX_REMEMBERED:,} particles.",
+                f"Smoothing would have to remember over {MAX_REMEMBERED:,} numbers.",
                 "Lower `smoothing_lag` or `particles`.",
             )
-        self.true_model.check_schedule(schedule)
-        self.assumed_model.check_schedule(schedule)
 
     def without_data(self, particles: int, paired: bool) -> "Cell":
         declared = keys_of(self.source.load())
         values = {name: v for name, v in self.values.items() if not declared[name].data_only}
         values |= {"filter": "none", "particles": particles}
-        return Cell(self.source, values, True, None if paired else self.id)
+        return replace(self, values=values, is_baseline=True, twin_of=None if paired else self.id)
 
     def _values_for(self, owner: type[Any]) -> dict[str, Any]:
         return {name: self.values[name] for name in declared_settings(owner) if name in self.values}
@@ -113,4 +146,21 @@ class Cell:
             key = f"{side}.{name}" if f"{side}.{name}" in self.values else name
             if declared.side in (side, "both") and key in self.values:
                 values[name] = self.values[key]
-        return model(**values)
+        return placed(make(model, values), self._surroundings)
+
+    @cached_property
+    def _surroundings(self) -> Surroundings:
+        model = self.source.load()
+        calendar = plain_calendar(self.time_unit or model.time_unit)
+        if "starts_at" in self.values and "starts_at" not in declared_settings(model):
+            calendar = replace(calendar, origin=_origin(self.values["starts_at"]))
+        return Surroundings(calendar, self.inputs, self.sensors)
+
+
+def _origin(text: str) -> datetime:
+    if clock := read_clock_time(text):
+        return MONDAY + timedelta(seconds=clock.seconds)
+    if date := read_date(text):
+        return date
+    remedy = 'Write it as in "08:00", "Sat 08:00" or "2024-03-30 08:00".'
+    raise SettingError("starts_at", f"`starts_at` cannot be `{text[:40]}`.", remedy)

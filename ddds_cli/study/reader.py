@@ -6,20 +6,22 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from ddds_cli.contract.settings import Setting, SettingError, declared_settings
+from ddds_cli.contract.settings import Setting, declared_settings
 from ddds_cli.errors import InputError, Place
 from ddds_cli.models.registry import ModelSource, find_model
 from ddds_cli.notation.keys import Entry, by_name, fold, given_twice, match_key, unknown_key
 from ddds_cli.notation.values import is_one_value, read_levels, read_value
 from ddds_cli.notation.yaml_tree import Node, Pairs, Text, parse_tree, read_tree
-from ddds_cli.study.catalogue import SAME_AS_NOISE, SIDES, keys_of, settings_of
+from ddds_cli.study.catalogue import SIDES, changeable_settings, keys_of, settings_of
 from ddds_cli.study.data_section import DataOptions, is_data_key, read_data_section
+from ddds_cli.study.grid_checks import check_inputs, checked
+from ddds_cli.study.inputs_section import is_inputs_key, read_inputs_section
 from ddds_cli.study.sample import read_sample
-from ddds_cli.study.study import MAX_CELLS, MAX_RUNS, Study, StudyOptions
+from ddds_cli.study.study import Study, StudyOptions
 
 SECTIONS = ("set", "sweep")
 SINGLE_KEYS = ("name", "model", "sample", *declared_settings(StudyOptions))
-TOP_KEYS = (*SINGLE_KEYS, *SECTIONS, "data")
+TOP_KEYS = (*SINGLE_KEYS, *SECTIONS, "data", "inputs")
 MAX_NAME_BYTES = 200
 
 
@@ -49,7 +51,8 @@ def load_study(
     for name in fixed.keys() & swept.keys():
         raise given_twice(name, fixed[name].key, swept[name].key)
     for change in changes:
-        if not (match_key(change.key.text, SINGLE_KEYS) or is_data_key(change.key.text)):
+        key = change.key.text
+        if not (match_key(key, SINGLE_KEYS) or is_data_key(key) or is_inputs_key(key)):
             _apply(change, fixed, swept, known)
 
     defaults = {n: s.default for n, s in settings_of(source.load()).items() if n not in swept}
@@ -76,13 +79,18 @@ def load_study(
     )
     places = {name: entry.key.place for name, entry in (top | fixed | swept).items()}
     try:
-        _check_grid(study, places, root.place)
+        study = checked(study, places, root.place)
     except InputError:
         if not open_ended or study.swept.keys() & {"dt", "horizon", "grid_step"}:
             raise
         one_step = dict.fromkeys(("horizon", "grid_step"), study.fixed["dt"])
         study = replace(study, fixed={**study.fixed, **one_step})
-        _check_grid(study, places, root.place)
+        study = checked(study, places, root.place)
+    driven = [change for change in changes if is_inputs_key(change.key.text)]
+    if driven or "inputs" in top:
+        drivable = changeable_settings(next(study.cells()).assumed_model, with_sensors=True)
+        study = replace(study, inputs=read_inputs_section(top.get("inputs"), driven, drivable))
+        check_inputs(study, is_twin=not open_ended)
     return study
 
 
@@ -206,25 +214,3 @@ def _name(entry: Entry | None, path: Path) -> str:
             entry.key.place if entry else Place(str(path), 1),
         )
     return name
-
-
-def _check_grid(study: Study, places: Mapping[str, Place], start: Place) -> None:
-    if study.cell_count > MAX_CELLS or study.run_count > MAX_RUNS:
-        raise InputError(
-            f"The study has {study.cell_count:,} cells and {study.run_count:,} runs; "
-            f"the limits are {MAX_CELLS:,} and {MAX_RUNS:,}.",
-            "Sweep fewer levels, or lower `replications`.",
-            places.get("sweep") or places.get("replications", start),
-        )
-    if SAME_AS_NOISE in study.swept.get("perceived_noise", ()):
-        remedy = "Put `perceived_noise: same` under `set:`, or sweep numbers."
-        raise InputError("`same` cannot be swept.", remedy, places["perceived_noise"])
-    for cell in study.cells():
-        try:
-            cell.check()
-        except SettingError as error:
-            # A default may be at fault only because of what the study did set.
-            named = [error.name, *re.findall(r"`(\w+)`", error.cause + error.remedy), "noise"]
-            keys = [prefix + name for name in named for prefix in ("", "truth.", "assumed.")]
-            place = next((places[key] for key in keys if key in places), start)
-            raise InputError(error.cause, error.remedy, place) from None

@@ -13,6 +13,7 @@ from ddds_cli.models.registry import ModelSource
 from ddds_cli.study.catalogue import keys_of, settings_of
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.data_section import DataSection
+from ddds_cli.study.inputs_section import InputsSection
 from ddds_cli.study.sample import Sample
 
 MAX_RUNS = 10_000_000
@@ -42,6 +43,7 @@ class Study:
     swept: Mapping[str, tuple[Any, ...]]
     data: DataSection = field(default_factory=DataSection)
     sample: Sample | None = None  # with one, `swept` has the values that were drawn
+    inputs: InputsSection = field(default_factory=InputsSection)
 
     @property
     def model(self) -> type[Model[Any]]:
@@ -59,7 +61,8 @@ class Study:
     @property
     def sections(self) -> dict[str, Any]:
         """The further top-level keys that this study has, in plain values as YAML spells them."""
-        return self.sample.sections if self.sample else {}
+        inputs = {"inputs": dict(self.inputs.written)} if self.inputs.written else {}
+        return inputs | (self.sample.sections if self.sample else {})
 
     @property
     def files(self) -> dict[str, bytes]:
@@ -77,7 +80,14 @@ class Study:
     def cells(self) -> Iterator[Cell]:
         """The sample, or else the full grid, in which the last swept setting varies fastest."""
         for levels in self.sample.points if self.sample else product(*self.swept.values()):
-            yield Cell(self.source, {**self.fixed, **dict(zip(self.swept, levels, strict=True))})
+            yield self.cell(dict(zip(self.swept, levels, strict=True)))
+
+    def cell(self, values: Mapping[str, Any]) -> Cell:
+        """The cell with these values, and the study's fixed ones for the rest."""
+        unit = self.data.options.time_unit
+        return Cell(
+            self.source, {**self.fixed, **values}, inputs=self.inputs.tables, time_unit=unit
+        )
 
     def baseline_of(self, cell: Cell) -> Cell:
         """The no-data counterpart of a cell. It does not depend on the rest of the grid."""

@@ -49,6 +49,7 @@ def run_twin(cell: Cell, replication: int, options: StudyOptions) -> RunResult:
 
     truth = world.simulate(schedule, rng(Purpose.TRUTH))
     observations = world.observe(truth, schedule, cell.twin_settings.noise, rng(Purpose.SENSORS))
+    observations = [observation.only(cell.sensors) for observation in observations]
 
     particle_filter = ParticleFilter(cell.assumed_model, cell.filter_settings, rng(Purpose.FILTER))
     prior = particle_filter.estimate().summary[:, 0]

@@ -13,9 +13,17 @@ class Purpose(IntEnum):
     SENSORS = 1
     FILTER = 2
     CLOUDS = 3
+    FORECAST = 100
+    MISFIT = 101
+    SCORING = 102
 
 
 def stream(options: StudyOptions, cell: Cell, replication: int, purpose: Purpose) -> Generator:
     """Paired cells share their streams; an unpaired cell's are keyed by its settings too."""
     own = () if options.paired else (int(cell.twin_of or cell.id, 16),)
     return Generator(PCG64(SeedSequence(options.seed, spawn_key=(replication, int(purpose), *own))))
+
+
+def aside_stream(seed: int, replication: int, purpose: Purpose) -> Generator:
+    """For what runs beside a filter on real data, where there are no cells to pair."""
+    return Generator(PCG64(SeedSequence(seed, spawn_key=(replication, int(purpose)))))

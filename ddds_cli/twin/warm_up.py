@@ -17,7 +17,7 @@ def shortened(cell: Cell, steps: int, particles: int) -> Cell:
         "horizon": horizon,
         "particles": min(particles, cell.filter_settings.particles),
     }
-    return Cell(cell.source, {**cell.values, **smaller})
+    return cell.with_values(smaller)
 
 
 def warm_up(cell: Cell) -> None:

@@ -44,9 +44,9 @@ def test_a_gap_ends_the_wait():
 
 
 def test_counts_are_summed_and_their_noise_adds_in_squares():
-    ((merged, factor, _),) = summed_up(Queue(), steady([1, 2, 3, 4]))
+    ((merged, factors, _),) = summed_up(Queue(), steady([1, 2, 3, 4]))
     assert merged == Observation(0, 4, {"arrivals": 10, "departures": 16})
-    assert Queue().sensor_deviation(factor, merged.span) == pytest.approx(np.sqrt(4))
+    assert Queue().sensor_deviation(factors["arrivals"], merged.span) == pytest.approx(np.sqrt(4))
 
 
 def test_of_levels_the_last_reading_counts():

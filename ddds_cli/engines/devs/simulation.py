@@ -181,6 +181,18 @@ class Simulation:
                 self._enter(index, state, self.now, since)
         self._restructure(context)
 
+    def rebind(self, former: Structure, present: Structure) -> None:
+        """Go on with the components of `present`, which is `former` under other settings."""
+        if self.structure is former:
+            self.structure = present
+        else:
+            self.structure = self.structure.with_components_of(present)
+        for index, since in enumerate(self._last):
+            if self.structure.paths[index] in present.indices:
+                # A duration that the component works out from its constants changes with them.
+                duration = self.structure.atomics[index].time_advance(self._states[index])
+                self._due[index] = max(self.now, since + duration)
+
     def clone(self) -> "Simulation":
         """A simulation that shares nothing changeable with this one."""
         other = object.__new__(Simulation)

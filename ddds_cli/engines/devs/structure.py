@@ -56,6 +56,19 @@ class Structure:
         other._index()
         return other
 
+    def with_components_of(self, other: "Structure") -> "Structure":
+        """A copy in which each atomic component that `other` has too is the other's."""
+        result = self.changed(())
+        for index, path in enumerate(self.paths):
+            if path in other.indices:
+                result.atomics[index] = result._members[path] = other.atomics[other.indices[path]]
+        return result
+
+    def has_layout_of(self, other: "Structure") -> bool:
+        """Whether the two differ in nothing but the constants of their components."""
+        kinds, other_kinds = ([*map(type, one.atomics)] for one in (self, other))
+        return (self.paths, self._links, kinds) == (other.paths, other._links, other_kinds)
+
     def index_of(self, path: str) -> int:
         try:
             return self.indices[path]

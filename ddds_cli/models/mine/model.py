@@ -53,6 +53,7 @@ class Mine(Model[Mines]):
     variables = VARIABLES
     event_kinds = (*SENSED_EVENTS, *MOVERS)
     time_unit = "min"
+    reads_the_clock = False
     defaults = {
         "dt": 30,
         "horizon": 480,

@@ -1,7 +1,9 @@
 """The queue as a Model."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 from math import nan
 from typing import Any, Literal, Self
 
@@ -10,12 +12,16 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ddds_cli.arrays import Floats
+from ddds_cli.contract.inputs import input_changes, inputs_at
 from ddds_cli.contract.model import Evidence, Model
 from ddds_cli.contract.observation import Observation
 from ddds_cli.contract.outputs import Outcome, Score
 from ddds_cli.contract.priors import Uniform
 from ddds_cli.contract.schedule import Schedule, multiples
+from ddds_cli.contract.sensing import by_sensors, weigh_readings
+from ddds_cli.contract.sensors import Level, instruments, sensors_in_use
 from ddds_cli.contract.settings import SettingError, setting
+from ddds_cli.contract.surroundings import surroundings_of
 from ddds_cli.models.queue.kernel import add_system_noise, advance_queues
 from ddds_cli.models.queue.sensors import log_density, whole_number_noise
 from ddds_cli.models.queue.truth import (
@@ -29,6 +35,8 @@ from ddds_cli.models.queue.truth import (
 QueueCloud = dict[str, NDArray[Any]]
 
 RATES = ("arrival_rate", "service_rate")
+COUNTERS = ("arrivals", "departures")
+LENGTH = "queue_length"
 DRIFT_STEP = 0.1
 # No rate grows beyond this many times `max_rate`, or a runaway cloud would take for ever.
 RUNAWAY_FACTOR = 1000
@@ -40,8 +48,10 @@ class Queue(Model[QueueCloud]):
     """An M/M/c/K queue whose hidden rates change, seen through noisy counts (Huang et al. 2022)."""
 
     variables = {"arrival_rate": "jobs/s", "service_rate": "jobs/s", "queue_length": "jobs"}
-    sensors = {"arrivals": "jobs", "departures": "jobs"}
-    counters = ("arrivals", "departures")
+    sensors = {"arrivals": "jobs", "departures": "jobs", LENGTH: Level("jobs", optional=True)}
+    counters = COUNTERS
+    reads_the_clock = False
+    truth_follows_inputs = True
     scores = {
         "rate_rmse": Score("RMSE of the two rates", "lower", "jobs/s"),
         "grid_rate_rmse": Score("RMSE of the two rates on the common grid", "lower", "jobs/s"),
@@ -60,6 +70,13 @@ class Queue(Model[QueueCloud]):
     )
     max_service_rate: float | None = setting(
         None, "an upper end of its own for the service rate", unit="jobs/s", above=0, most=10**6
+    )
+
+    initial_length: str = setting(
+        "any",
+        "what the filter knows of the length at time 0: any, empty, a number, or as in `0 to 5`",
+        unit="jobs",
+        side="assumed",
     )
 
     queue_length: int = setting(50, "true length at time 0", unit="jobs", side="truth", least=0)
@@ -97,8 +114,20 @@ class Queue(Model[QueueCloud]):
 
     def initial(self, count: int, rng: Generator) -> QueueCloud:
         cloud: QueueCloud = {name: p.ppf(rng.random(count)) for name, p in self.priors().items()}
-        cloud["queue_length"] = rng.integers(0, self.capacity, count, np.int32, endpoint=True)
-        return cloud | {name: np.zeros(count, np.int32) for name in self.sensors}
+        cloud["queue_length"] = rng.integers(*self._first_lengths, count, np.int32, endpoint=True)
+        return cloud | {name: np.zeros(count, np.int32) for name in COUNTERS}
+
+    @property
+    def _first_lengths(self) -> tuple[int, int]:
+        text = self.initial_length.strip().casefold()
+        if text in ("any", "empty"):
+            return 0, self.capacity if text == "any" else 0
+        match = re.fullmatch(r"(\d{1,10})(?: *(?:to|-|–|\.\.) *(\d{1,10}))?", text, re.ASCII)
+        if not match or int(match[1]) > int(match[2] or match[1]):
+            cause = f"`initial_length` cannot be `{self.initial_length[:40]}`."
+            remedy = "Write `any`, `empty`, a whole number, or a range such as `0 to 5`."
+            raise SettingError("initial_length", cause, remedy)
+        return int(match[1]), int(match[2] or match[1])
 
     def advance(self, cloud: QueueCloud, start: float, end: float, rng: Generator) -> QueueCloud:
         arrival_rate, service_rate = cloud["arrival_rate"], cloud["service_rate"]
@@ -126,12 +155,16 @@ class Queue(Model[QueueCloud]):
             )
         return cloud | {"queue_length": length, "arrivals": arrivals, "departures": departures}
 
+    @by_sensors
     def log_likelihood(
         self, cloud: QueueCloud, observation: Observation, perceived_noise: float | Floats
     ) -> Floats:
         deviation = self.sensor_deviation(perceived_noise, observation.span)
-        arrivals, departures = (float(observation.values.get(name, nan)) for name in self.sensors)
-        return log_density(cloud["arrivals"], cloud["departures"], arrivals, departures, deviation)
+        arrivals, departures = (float(observation.values.get(name, nan)) for name in COUNTERS)
+        logs = log_density(cloud["arrivals"], cloud["departures"], arrivals, departures, deviation)
+        if LENGTH in observation.values:
+            logs += weigh_readings(self, cloud, observation.only([LENGTH]), perceived_noise)
+        return logs
 
     def sensor_deviation(self, noise: float | Floats, span: float) -> float | Floats:
         return noise * float(span**self.noise_exponent)
@@ -145,8 +178,21 @@ class Queue(Model[QueueCloud]):
 
     def simulate(self, schedule: Schedule, rng: Generator) -> QueueTruth:
         rate_path = self._rate_path(schedule.horizon, rng)
-        length = min(self.queue_length, self.capacity)
-        return simulate_queue(rate_path, length, self.capacity, self.servers, schedule.horizon, rng)
+        room: Any = (self.capacity, self.servers)
+        if surroundings_of(self).inputs:
+            rate_path, room = self._driven(rate_path, schedule.horizon)
+        length = min(self.queue_length, int(np.ravel(room[0])[0]))
+        return simulate_queue(rate_path, length, room[0], room[1], schedule.horizon, rng)
+
+    def _driven(self, path: RatePath, horizon: float) -> tuple[RatePath, Any]:
+        """The rates under the inputs, and the capacity and servers in each piece of their path."""
+        changes = np.union1d(path.changes, input_changes(self, 0.0, horizon))
+        rates, room = path.at(np.append(changes, np.inf)), []
+        for piece, time in enumerate([0.0, *changes.tolist()]):
+            inputs = inputs_at(self, time)
+            rates[piece] = [inputs.get(name, rates[piece, k]) for k, name in enumerate(RATES)]
+            room.append([inputs.get(name, getattr(self, name)) for name in ("capacity", "servers")])
+        return RatePath(changes, rates), np.array(room).T
 
     def _rate_path(self, horizon: float, rng: Generator) -> RatePath:
         # Streams of their own, so that a longer horizon only extends the path.
@@ -179,14 +225,16 @@ class Queue(Model[QueueCloud]):
         self, truth: QueueTruth, schedule: Schedule, noise: float, rng: Generator
     ) -> list[Observation]:
         totals, edges = truth.totals_at(schedule.edges), schedule.edges.tolist()
-        counts = np.diff([totals[sensor] for sensor in self.sensors]).T
+        counts = np.diff([totals[sensor] for sensor in COUNTERS]).T
         deviation = float(self.sensor_deviation(noise, schedule.dt))
         noisy = (counts + whole_number_noise(deviation, counts.shape, rng)).astype(float)
+        seen, used = dict(zip(COUNTERS, noisy.T.tolist(), strict=True)), sensors_in_use(self)
+        if LENGTH in used:
+            lengths = truth.values_at(schedule.edges[1:])[LENGTH]
+            seen[LENGTH] = instruments(self)[LENGTH].draw(lengths, noise, schedule.dt, rng).tolist()
         return [
-            Observation(start, end, {"arrivals": arrivals, "departures": departures})
-            for start, end, (arrivals, departures) in zip(
-                edges[:-1], edges[1:], noisy.tolist(), strict=True
-            )
+            Observation(start, end, {name: seen[name][step] for name in used})
+            for step, (start, end) in enumerate(pairwise(edges))
         ]
 
     def score(self, evidence: Evidence) -> Outcome:
@@ -199,6 +247,9 @@ class Queue(Model[QueueCloud]):
         )
 
     def check_settings(self) -> None:
+        if self._first_lengths[1] > self.capacity:
+            cause = f"`initial_length` is above `capacity` ({self.capacity:,})."
+            raise SettingError("initial_length", cause, "Lower it, or raise `capacity`.")
         if self.min_service_rate >= (self.max_service_rate or self.max_rate):
             cause = "`min_service_rate` is not below the upper end of the service rate."
             raise SettingError("min_service_rate", cause, "Lower it, or raise `max_service_rate`.")

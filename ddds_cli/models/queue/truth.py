@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ddds_cli.arrays import Floats
+from ddds_cli.arrays import Floats, Indices
 from ddds_cli.contract.model import Columns
 from ddds_cli.jit import kernel
 
@@ -58,24 +58,31 @@ def reflected_walk(start: Floats, increments: Floats, ceiling: Floats) -> Floats
 
 
 def simulate_queue(
-    rate_path: RatePath, length: int, capacity: int, servers: int, horizon: float, rng: Generator
+    rate_path: RatePath,
+    length: int,
+    capacity: int | Indices,
+    servers: int | Indices,
+    horizon: float,
+    rng: Generator,
 ) -> QueueTruth:
+    """`capacity` and `servers` may have a value for each piece of the path."""
     ends = np.append(np.minimum(rate_path.changes, horizon), horizon)
-    arrivals, departures = _event_times(ends, rate_path.rates, length, capacity, servers, rng)
+    room = [np.full(len(ends), values, np.int64) for values in (capacity, servers)]
+    arrivals, departures = _event_times(ends, rate_path.rates, length, room[0], room[1], rng)
     return QueueTruth(rate_path, length, arrivals, departures)
 
 
 @kernel
 def _event_times(
-    ends: Floats, rates: Floats, length: int, capacity: int, servers: int, rng: Generator
+    ends: Floats, rates: Floats, length: int, capacity: Indices, servers: Indices, rng: Generator
 ) -> tuple[Floats, Floats]:
     """Event by event. Waiting times have no memory, so the clock may restart at each change."""
     arrivals, departures = [], []
     time = 0.0
     for piece in range(len(ends)):
         while True:
-            arrival_rate = rates[piece, 0] if length < capacity else 0.0
-            total_rate = arrival_rate + min(length, servers) * rates[piece, 1]
+            arrival_rate = rates[piece, 0] if length < capacity[piece] else 0.0
+            total_rate = arrival_rate + min(length, servers[piece]) * rates[piece, 1]
             time += rng.standard_exponential() / total_rate if total_rate > 0 else np.inf
             if time > ends[piece]:
                 time = ends[piece]

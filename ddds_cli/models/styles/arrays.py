@@ -40,7 +40,7 @@ class ArrayModel(SteppedModel[Arrays]):
         return {**cloud, **returned_dictionary(self.read(cloud), self.read)}
 
     def _move(self, cloud: Arrays, spans: Sequence[tuple[float, float]], rng: Generator) -> Arrays:
-        count = self._size(cloud)
+        count = len(next(iter(cloud.values())))
         totals = {name: np.zeros(count) for name in self.counters}
         for now, span in spans:
             cloud.update({name: np.zeros(count) for name in totals})
@@ -48,6 +48,3 @@ class ArrayModel(SteppedModel[Arrays]):
                 cloud.update(returned_dictionary(changed, self.move))
             totals = {name: total + cloud[name] for name, total in totals.items()}
         return cloud | totals
-
-    def _size(self, cloud: Arrays) -> int:
-        return len(next(iter(cloud.values())))

@@ -8,20 +8,23 @@ from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
-from math import nextafter
-from typing import Any, ClassVar
+from math import inf, nextafter
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.contract.events.event_distance import event_log_likelihood
+from ddds_cli.contract.inputs import held, input_changes, inputs_at, model_at, model_before
 from ddds_cli.contract.model import Columns
 from ddds_cli.contract.observation import Event, Observation
 from ddds_cli.contract.schedule import Schedule
+from ddds_cli.contract.sensing import by_sensors
+from ddds_cli.contract.settings import SettingError, declared_settings, value_of
 from ddds_cli.engines.devs.components import Coupled
 from ddds_cli.engines.devs.errors import DevsError
-from ddds_cli.engines.devs.simulation import Simulation
+from ddds_cli.engines.devs.simulation import Output, Simulation
 from ddds_cli.engines.devs.structure import Structure
 from ddds_cli.models.styles.sensors import SensedModel, as_columns
 from ddds_cli.places import place_matching, place_of
@@ -41,6 +44,7 @@ class DevsModel(SensedModel[Simulations]):
 
     traced: ClassVar[bool] = False  # whether particles keep the trace that `state_at` needs
     miss_chance: ClassVar[float] = 0.0  # that the sensors overlook an event
+    truth_follows_inputs = True
 
     @abstractmethod
     def build(self) -> Coupled:
@@ -81,6 +85,27 @@ class DevsModel(SensedModel[Simulations]):
                 simulation.parameters[name] = value
         return cloud
 
+    def adopt_cloud(self, cloud: Simulations, former: Self) -> Simulations:
+        if not self.structure.has_layout_of(former.structure):
+            names = declared_settings(type(self))
+            name = next(n for n in names if value_of(self, n) != value_of(former, n))
+            raise SettingError(
+                name,
+                f"`{name}` cannot change in a running model: `build` then gives other components "
+                "or couplings.",
+                "Build them all, and let a constant of each say whether it is at work.",
+            )
+        for simulation in cloud:
+            simulation.rebind(former.structure, self.structure)
+        return cloud
+
+    def with_counts(self, cloud: Simulations, totals: Mapping[str, Floats]) -> Simulations:
+        counted = self.readings(cloud)
+        for port, total in totals.items():
+            for simulation, earlier in zip(cloud, (total - counted[port]).tolist(), strict=True):
+                simulation.outputs += [Output(-inf, port, None)] * round(earlier)
+        return cloud
+
     def measure(self, cloud: Simulations) -> Columns:
         return as_columns([self._row(simulation) for simulation in cloud], self._names)
 
@@ -90,10 +115,13 @@ class DevsModel(SensedModel[Simulations]):
         ports = (*self.counters, *self._event_ports)
         return {**levels, **{port: np.array([c[port] for c in counts], float) for port in ports}}
 
+    @by_sensors
     def log_likelihood(
         self, cloud: Simulations, observation: Observation, perceived_noise: float | Floats
     ) -> Floats:
-        total = super().log_likelihood(cloud, observation, perceived_noise)
+        total = np.zeros(len(cloud))
+        if observation.values:
+            total = super().log_likelihood(cloud, observation, perceived_noise)
         if observation.events is None or not (ports := self._event_ports):
             return total
         return total + event_log_likelihood(
@@ -107,7 +135,8 @@ class DevsModel(SensedModel[Simulations]):
     def simulate(self, schedule: Schedule, rng: Generator) -> "DevsTruth":
         (drawn,) = self._deal_parameters(1, rng)
         given = {name: value for name, value in self._true_start().items() if name in drawn}
-        start = Simulation(self.structure, rng, drawn | given)
+        driven = {name: value for name, value in inputs_at(self, 0.0).items() if name in drawn}
+        start = Simulation(_at(self, 0.0).structure, rng, drawn | given | driven)
         return DevsTruth(self, start, deepcopy(rng), schedule.horizon)
 
     def observe(
@@ -138,7 +167,7 @@ class DevsModel(SensedModel[Simulations]):
 
     def _events(self, simulation: Simulation) -> list[Event]:
         ports = self._event_ports
-        return [Event(time, port) for time, port, _ in simulation.outputs if port in ports]
+        return [Event(t, port) for t, port, _ in simulation.outputs if port in ports and t > -inf]
 
     def _row(self, simulation: Simulation) -> Mapping[str, float]:
         return {**simulation.parameters, **self.read(simulation)}
@@ -184,7 +213,7 @@ class DevsTruth:
         simulation = self.start.clone()
         simulation.trace = []
         simulation.forget()
-        simulation.run_until(self.horizon, deepcopy(self.rng))
+        self._run_until(simulation, self.horizon, deepcopy(self.rng))
         return simulation
 
     def replay(self, times: Floats) -> Iterator[Simulation]:
@@ -192,16 +221,32 @@ class DevsTruth:
         simulation, rng = self.start.clone(), deepcopy(self.rng)
         for time in times.tolist():
             simulation.forget()
-            simulation.run_until(time, rng)
+            self._run_until(simulation, time, rng)
             yield simulation
+
+    def _run_until(self, simulation: Simulation, end: float, rng: Generator) -> None:
+        for stop in (*input_changes(self.model, simulation.now, end), end):
+            if (inputs := inputs_at(self.model, simulation.now)) and stop > simulation.now:
+                former = self._model_of(simulation)
+                if (present := _at(self.model, simulation.now)) is not former:
+                    present.adopt_cloud([simulation], former)
+                held(present, [simulation], inputs, 1)
+            simulation.run_until(stop, rng)
 
     def values_at(self, times: Floats) -> Columns:
         rising, positions = np.unique(times, return_inverse=True)
-        rows = [self.model._row(simulation) for simulation in self.replay(rising)]
+        rows = [self._model_of(one)._row(one) for one in self.replay(rising)]
         columns = as_columns(rows, self.model._names)
         return {name: values[positions] for name, values in columns.items()}
 
     def readings_over(self, edges: Floats) -> Columns:
         # A span (start, end] leaves out its start, but the first also holds the events at time 0.
-        rows = [self.model.readings([simulation]) for simulation in self.replay(edges[1:])]
+        rows = [self._model_of(one).readings([one]) for one in self.replay(edges[1:])]
         return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+
+    def _model_of(self, simulation: Simulation) -> DevsModel:
+        return cast(DevsModel, model_before(self.model, simulation.now))
+
+
+def _at(model: DevsModel, time: float) -> DevsModel:
+    return cast(DevsModel, model_at(model, time))

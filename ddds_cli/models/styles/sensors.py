@@ -1,62 +1,21 @@
-"""What all styles share: sensors with normal noise, and a truth that is the model itself."""
+"""What all styles share: hidden parameters, and reading particles into columns."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from math import log, pi
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
-from ddds_cli.contract.model import Cloud, Columns, Model, Truth
-from ddds_cli.contract.observation import Observation
-from ddds_cli.contract.schedule import Schedule
+from ddds_cli.contract.model import Cloud, Columns, Model
 from ddds_cli.contract.settings import declared_settings
 from ddds_cli.errors import InputError
 from ddds_cli.places import place_of
 
 
-class SensedTruth(Truth, Protocol):
-    def readings_over(self, edges: Floats) -> Columns:
-        """What each noiseless sensor reports for each span between the edges."""
-
-
 class SensedModel(Model[Cloud]):
-    """A model whose sensors report its `readings` plus normal noise."""
-
-    def observe(
-        self, truth: SensedTruth, schedule: Schedule, noise: float, rng: Generator
-    ) -> Sequence[Observation]:
-        exact, edges = truth.readings_over(schedule.edges), schedule.edges.tolist()
-        deviation = self.sensor_deviation(noise, schedule.dt)
-        errors = deviation * rng.standard_normal((schedule.steps, len(self.sensors)))
-        return [
-            Observation(
-                edges[step],
-                edges[step + 1],
-                {
-                    name: float(exact[name][step] + error)
-                    for name, error in zip(self.sensors, errors[step], strict=True)
-                },
-            )
-            for step in range(schedule.steps)
-        ]
-
-    def log_likelihood(
-        self, cloud: Cloud, observation: Observation, perceived_noise: float | Floats
-    ) -> Floats:
-        total = np.zeros(self._size(cloud))
-        if observation.values:
-            readings = self.readings(cloud)
-            deviation = self.sensor_deviation(perceived_noise, observation.span)
-            for name, value in observation.values.items():
-                total -= np.square((readings[name] - float(value)) / deviation) / 2
-            total -= len(observation.values) * (np.log(deviation) + log(2 * pi) / 2)
-        return total
-
-    def _size(self, cloud: Any) -> int:
-        return len(cloud)
+    """A model whose first particles get their hidden parameters from `priors`."""
 
     def _draw_parameters(self, count: int, rng: Generator) -> dict[str, Floats]:
         priors = self.priors()

@@ -8,6 +8,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 from itertools import pairwise
 from math import floor, gcd, inf, lcm
 from typing import Any, ClassVar, Literal
@@ -16,7 +17,8 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
-from ddds_cli.contract.model import Cloud, Columns
+from ddds_cli.contract.inputs import follow, held, inputs_at, model_at, model_before
+from ddds_cli.contract.model import Cloud, Columns, Model
 from ddds_cli.contract.schedule import Schedule, multiples
 from ddds_cli.contract.settings import SettingError, setting
 from ddds_cli.errors import InputError
@@ -24,12 +26,14 @@ from ddds_cli.models.styles.sensors import SensedModel
 from ddds_cli.places import place_matching, place_of
 
 MAX_TICKS = 1_000_000
+MAX_REFINEMENT = 100  # of the usual tick, to suit an odd `dt`
 _USUAL = {"dt": 1.0, "grid_step": 0.5}  # the common settings' defaults
 _ROUNDING = 1e-12  # relative: 0.3 / 0.1 is just under 3
 
 
 class SteppedModel(SensedModel[Cloud]):
     time_step: ClassVar[float | None] = None  # for discrete time: the span of every `move`
+    truth_follows_inputs = True
 
     # Both sides get it, as both are asked whether a schedule suits them.
     truth_step: float | Literal["auto", "dt"] = setting(
@@ -52,6 +56,14 @@ class SteppedModel(SensedModel[Cloud]):
         names = list({**self.variables, **self.sensors})
         rows = np.array(list(self._true_rows(names, times, rng)), float)
         return SteppedTruth(times, dict(zip(names, rows.T, strict=True)), self.counters)
+
+    def suit_schedules(self, schedules: Sequence[Schedule]) -> Mapping[str, Any]:
+        if not (self.has_default_truth and self.time_step is None and self.truth_step == "auto"):
+            return {}
+        usual = _exact(self.tick or 0)
+        steps = {_exact(step) for one in schedules for step in (one.dt, one.grid_step)}
+        finer = reduce(_common_divisor, steps, usual)
+        return {"truth_step": float(finer)} if usual / MAX_REFINEMENT <= finer < usual else {}
 
     def check_schedule(self, schedule: Schedule) -> None:
         if self.has_default_truth:
@@ -78,15 +90,12 @@ class SteppedModel(SensedModel[Cloud]):
 
     def _true_rows(self, names: list[str], times: Floats, rng: Generator) -> Iterator[list[float]]:
         given = {name: np.array([value]) for name, value in self._true_start().items()}
-        cloud = self.assign(self.initial(1, rng), given)
-        yield self._row(cloud, names)
+        first = model_at(self, 0.0)
+        cloud = held(first, first.assign(first.initial(1, rng), given), inputs_at(self, 0.0), 1)
+        yield _row(first, cloud, names)
         for start, end in pairwise(times.tolist()):
-            cloud = self.advance(cloud, start, end, rng)
-            yield self._row(cloud, names)
-
-    def _row(self, cloud: Cloud, names: list[str]) -> list[float]:
-        columns = {**self.measure(cloud), **self.readings(cloud)}
-        return [columns[name][0] for name in names]
+            cloud = follow(self, cloud, start, end, rng)
+            yield _row(model_before(self, end), cloud, names)
 
     def _check_ticks(self, schedule: Schedule) -> None:
         if (tick := self.tick) is None:
@@ -101,7 +110,11 @@ class SteppedModel(SensedModel[Cloud]):
         for common, step in {"dt": schedule.dt, "grid_step": schedule.grid_step}.items():
             if not discrete and _exact(step) % _exact(tick):
                 finer = float(_common_divisor(_exact(step), _exact(tick)))
-                fitting = f"Set `truth_step: {finer:.12g}`" if finer >= tick / 100 else "Round it"
+                fitting = (
+                    f"Set `truth_step: {finer:.12g}`"
+                    if finer >= tick / MAX_REFINEMENT
+                    else "Round it"
+                )
                 raise SettingError(
                     common,
                     f"The truth moves in ticks of {tick:.12g}, so that all cells can share it, and "
@@ -129,6 +142,11 @@ class SteppedTruth:
 
     def _latest(self, times: Floats) -> Indices:
         return np.searchsorted(self.times, np.multiply(times, 1 + _ROUNDING), side="right") - 1
+
+
+def _row(model: Model[Cloud], cloud: Cloud, names: list[str]) -> list[float]:
+    columns = {**model.measure(cloud), **model.readings(cloud)}
+    return [columns[name][0] for name in names]
 
 
 def returned_dictionary(value: Any, method: Any) -> Mapping[str, Any]:

@@ -52,6 +52,7 @@ class Traffic(TrafficSettings, Model[TrafficCloud]):
 
     variables = {"accumulation_ab": "veh", "accumulation_cd": "veh", "queue_ab": "veh"}
     event_kinds = EVENT_KINDS
+    reads_the_clock = False
     defaults = {
         "dt": 60,
         "horizon": 1800,

@@ -1,0 +1,143 @@
+"""The parts of the Model contract that only some users of a model call. Most have a default."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar, cast
+
+from numpy.random import Generator
+from numpy.typing import ArrayLike, NDArray
+
+from ddds_cli.arrays import Floats, Indices
+from ddds_cli.contract.clouds import join_rows
+from ddds_cli.contract.observation import Event, Observation
+from ddds_cli.contract.outputs import Outcome
+from ddds_cli.contract.priors import Prior
+from ddds_cli.contract.schedule import Schedule
+from ddds_cli.contract.sensing import report_readings
+
+Cloud = TypeVar("Cloud")
+Columns = Mapping[str, NDArray[Any]]
+
+
+class Truth(Protocol):
+    """One history of the real system.
+
+    For the default `observe` it also has `readings_over(edges)`: what each noiseless sensor
+    reports for each span between the edges.
+    """
+
+    def values_at(self, times: Floats) -> Columns:
+        """The true value of each variable at these times."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a model may score a finished twin run by."""
+
+    truth: Any
+    schedule: Schedule
+    observations: Sequence[Observation]
+    records: Sequence[Any]  # what `Model.conclude` returned, in time order
+    scores: Mapping[str, float]  # the scores that every model gets
+
+
+class ForTwins(ABC):
+    """What a twin experiment asks of the instance that plays the real system."""
+
+    truth_follows_inputs: ClassVar[bool] = False  # whether `simulate` heeds a study's `inputs`
+
+    @abstractmethod
+    def simulate(self, schedule: Schedule, rng: Generator) -> Truth:
+        """A true history up to the horizon. For cells to be paired, it must not depend on `dt`."""
+
+    def observe(
+        self, truth: Any, schedule: Schedule, noise: float, rng: Generator
+    ) -> Sequence[Observation]:
+        """What the sensors report about `truth`, one observation per step."""
+        return report_readings(self, truth.readings_over(schedule.edges), schedule, noise, rng)
+
+    def score(self, evidence: Evidence) -> Outcome:
+        """Values for `scores` and `tables`."""
+        return Outcome()
+
+    def suit_schedules(self, schedules: Sequence[Schedule]) -> Mapping[str, Any]:
+        """Values for settings left at `auto`, with which one truth serves all these schedules."""
+        return {}
+
+    def check_schedule(self, schedule: Schedule) -> None:  # noqa: B027
+        """Raise `SettingError` if this model cannot run on the schedule."""
+
+
+class ForSteps(Generic[Cloud]):
+    """Parts of the filter's step that a model may replace."""
+
+    def resample(self, cloud: Cloud, weights: Floats, count: int, rng: Generator) -> Indices | None:
+        """`count` ancestors by a scheme of the model's own, or None for the study's scheme."""
+        return None
+
+    def conclude(self, cloud: Cloud, weights: Floats, merit: Floats) -> tuple[Cloud, Any]:
+        """Close a step, after resampling: the cloud to go on with, and a record or None.
+
+        `weights` are the particles' weights now, `merit` those that they had before resampling.
+        """
+        return cloud, None
+
+    def adapted(self) -> Self:
+        """This model as the adaptive filter should run it."""
+        return self
+
+    def split(self, observation: Observation) -> Sequence[Observation]:
+        """Adjoining parts of the span, for the adaptive filter to assimilate one by one.
+
+        `conclude` follows only the last.
+        """
+        return (observation,)
+
+    def join(self, clouds: Sequence[Cloud]) -> Cloud:
+        """One cloud with the particles of all, in order. They cover the same span of time."""
+        return cast(Cloud, join_rows(clouds))
+
+
+class ForChanges(Generic[Cloud]):
+    """How running particles are changed: by the adaptive filter, by inputs and by what-ifs.
+
+    The given cloud is not used again, so each method may change it.
+    """
+
+    def priors(self) -> Mapping[str, Prior]:
+        """The hidden parameters that may jump or drift."""
+        return {}
+
+    def assign(self, cloud: Cloud, parameters: Mapping[str, Floats]) -> Cloud:
+        """The cloud with new values for hidden parameters."""
+        return cast(Cloud, {**cast(Columns, cloud), **parameters})
+
+    def adopt_cloud(self, cloud: Cloud, former: Self) -> Cloud:
+        """Take over particles that ran under the settings of `former`.
+
+        Needed if they hold copies of settings. Raise `SettingError` if a change cannot reach them.
+        """
+        return cloud
+
+    def with_counts(self, cloud: Cloud, totals: Mapping[str, Floats]) -> Cloud:
+        """The cloud with these as the `readings` of counters that cover several spans."""
+        return self.assign(cloud, totals)
+
+
+class ForRealData(Generic[Cloud]):
+    """What `ddds assimilate` asks."""
+
+    def check_event(self, event: Event) -> None:
+        """Raise `InputError` if a real event of one of `event_kinds` has a bad value or label."""
+
+    def tabulate(self, records: Sequence[Any]) -> Mapping[str, Mapping[str, ArrayLike]]:
+        """What `conclude` recorded, as the columns of some of `tables`."""
+        return {}
+
+    def pack_cloud(self, cloud: Cloud) -> Any:
+        """For a checkpoint: containers, numbers, text and arrays. Anything else is pickled."""
+        return cloud
+
+    def unpack_cloud(self, packed: Any) -> Cloud:
+        return cast(Cloud, packed)

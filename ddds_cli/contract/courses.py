@@ -1,0 +1,93 @@
+"""The course of an input: which value a setting has from when on."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from math import ceil, floor, inf
+from typing import Any, Protocol
+
+from ddds_cli.contract.calendar import HOUR, Calendar
+
+
+class Course(Protocol):
+    def at(self, time: float, calendar: Calendar) -> Any:
+        """The value in force just after this time; None before the first."""
+
+    def changes(self, start: float, end: float, calendar: Calendar) -> Sequence[float]:
+        """The times between these two at which it may change, in order."""
+
+
+@dataclass
+class Steps:
+    """Values from rising times on. The last one holds for ever."""
+
+    times: list[float] = field(default_factory=list)
+    values: list[Any] = field(default_factory=list)
+
+    @classmethod
+    def constant(cls, value: Any) -> "Steps":
+        return cls([-inf], [value])
+
+    def at(self, time: float, calendar: Calendar) -> Any:
+        index = bisect_right(self.times, time)
+        return self.values[index - 1] if index else None
+
+    def changes(self, start: float, end: float, calendar: Calendar) -> Sequence[float]:
+        return self.times[bisect_right(self.times, start) : bisect_left(self.times, end)]
+
+    def add(self, time: float, value: Any) -> None:
+        """Note a value, unless a later one is known already or it is no change."""
+        if not self.times or (time > self.times[-1] and value != self.values[-1]):
+            self.times.append(time)
+            self.values.append(value)
+
+    def forget_before(self, time: float) -> None:
+        passed = max(bisect_right(self.times, time) - 1, 0)
+        del self.times[:passed], self.values[:passed]
+
+
+@dataclass(frozen=True)
+class Dated:
+    """Values from rising dates on."""
+
+    dates: tuple[datetime, ...]
+    values: tuple[Any, ...]
+    _steps: dict[Calendar, Steps] = field(default_factory=dict, compare=False, repr=False)
+
+    def at(self, time: float, calendar: Calendar) -> Any:
+        return self._on(calendar).at(time, calendar)
+
+    def changes(self, start: float, end: float, calendar: Calendar) -> Sequence[float]:
+        return self._on(calendar).changes(start, end, calendar)
+
+    def _on(self, calendar: Calendar) -> Steps:
+        if calendar not in self._steps:
+            self._steps[calendar] = Steps([*map(calendar.time_of, self.dates)], [*self.values])
+        return self._steps[calendar]
+
+
+@dataclass(frozen=True)
+class Repeating:
+    """Values by the wall clock, the same every `period` seconds: each day, or each week."""
+
+    period: int
+    seconds: tuple[int, ...]  # rising, within the period
+    values: tuple[Any, ...]
+
+    def at(self, time: float, calendar: Calendar) -> Any:
+        second = round(float(calendar.hour_of_week(time)) * HOUR, 3) % self.period
+        return self.values[bisect_right(self.seconds, second) - 1]
+
+    def changes(self, start: float, end: float, calendar: Calendar) -> Sequence[float]:
+        times, per_second = [], calendar.hour / HOUR
+        for low, high, hour in calendar.stretches(start, end):
+            first, last = hour * HOUR, hour * HOUR + (high - low) / per_second
+            times += [low] if low > start else []
+            times += [
+                low + (moment - first) * per_second
+                for turn in range(floor(first / self.period), ceil(last / self.period))
+                for second in self.seconds
+                if first + 1e-3 < (moment := turn * self.period + second) < last - 1e-3
+            ]
+        return times

@@ -1,0 +1,74 @@
+"""Between a model's readings and observations, in both directions, by its sensors' laws."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from ddds_cli.arrays import Floats
+from ddds_cli.contract.observation import Observation
+from ddds_cli.contract.schedule import Schedule
+from ddds_cli.contract.sensors import Instrument, declared_sensors, instruments, sensors_in_use
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+_ROUNDING = 1e-12
+
+
+def by_sensors(log_likelihood: Method) -> Method:
+    """Marks a `log_likelihood` that scores each value by its sensor's law."""
+    vars(log_likelihood)["_by_sensors"] = True
+    return log_likelihood
+
+
+def has_own_likelihood(model: Any) -> bool:
+    """Whether a model, or its class, scores values otherwise than by its sensors' laws."""
+    return not getattr(model.log_likelihood, "_by_sensors", False)
+
+
+def weigh_readings(
+    model: Any, readings: Mapping[str, Any], observation: Observation, noise: float | Floats
+) -> Floats:
+    """Per particle, the log density of the observation's values. There must be one."""
+    sensors, span = instruments(model), observation.span
+    total: Any = 0.0
+    constants: Any = 0.0
+    for name, seen in observation.values.items():
+        deviation = sensors[name].deviation(noise, span)
+        varying, constant = sensors[name].law.log_terms(float(seen), readings[name], deviation)
+        total, constants = total + varying, constants + constant
+    return np.asarray(total - constants, float)
+
+
+def report_readings(
+    model: Any, exact: Mapping[str, Any], schedule: Schedule, noise: float, rng: Generator
+) -> list[Observation]:
+    """What the sensors in use report at each step, given their true readings for each."""
+    edges, used = schedule.edges.tolist(), sensors_in_use(model)
+    # Every sensor has its draws, so that its reports do not depend on which others are in use.
+    normals = rng.standard_normal((schedule.steps, len(model.sensors))).T
+    streams = rng.spawn(len(normals)) if declared_sensors(model) else [rng] * len(normals)
+    values: list[dict[str, float]] = [{} for _ in range(schedule.steps)]
+    for index, (name, sensor) in enumerate(instruments(model).items()):
+        if name in used:
+            steps, readings, spans = _reports(sensor, np.asarray(exact[name]), schedule)
+            deviations = np.array([sensor.deviation(noise, span) for span in spans])
+            seen = sensor.law.draw(readings, deviations, normals[index, steps], streams[index])
+            for step, value in zip(steps.tolist(), seen.tolist(), strict=True):
+                values[step][name] = float(value)
+    counters = frozenset(used).intersection(model.counters)
+    return [
+        Observation(edges[step], edges[step + 1], given, pending=counters.difference(given))
+        for step, given in enumerate(values)
+    ]
+
+
+def _reports(sensor: Instrument, exact: Any, schedule: Schedule) -> tuple[Any, Any, list[float]]:
+    """The steps at which it reports, its true readings then, and the spans that they cover."""
+    if sensor.every <= schedule.dt:
+        return np.arange(schedule.steps), exact, [schedule.dt] * schedule.steps
+    steps = np.flatnonzero(np.diff(np.floor(schedule.edges / sensor.every * (1 + _ROUNDING))))
+    if not sensor.counts:
+        return steps, exact[steps], [schedule.dt] * len(steps)
+    spans = np.diff(schedule.edges[steps + 1], prepend=0.0)
+    return steps, np.diff(exact.cumsum()[steps], prepend=0), spans.tolist()

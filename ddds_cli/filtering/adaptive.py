@@ -1,0 +1,51 @@
+"""The adaptive step: as many children as the data ask for, and only when the data ask."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ddds_cli.contract.model import Cloud, Model
+from ddds_cli.contract.observation import Observation
+from ddds_cli.contract.surroundings import placed, surroundings_of
+from ddds_cli.filtering import trigger
+from ddds_cli.filtering.bootstrap import Bootstrap
+from ddds_cli.filtering.due import Due
+from ddds_cli.filtering.on_demand import draw_on_demand
+from ddds_cli.filtering.resampling import Resampler, systematic
+from ddds_cli.filtering.state import FilterState
+from ddds_cli.filtering.weights import Weights
+
+
+class Adaptive(Bootstrap):
+    def prepare(self, model: Model[Cloud]) -> Model[Cloud]:
+        return placed(model.adapted(), surroundings_of(model))
+
+    def plan(
+        self, model: Model[Any], state: FilterState[Any], observation: Observation
+    ) -> tuple[Sequence[Due], int]:
+        wholes, work = [Due(observation)], 0
+        if self.settings.trigger:
+            wholes = trigger.collect(model, self.settings, state, observation)
+            work = min(trigger.SCOUTS, self.settings.particles)
+        return [part for whole in wholes for part in _parts(model, whole)], work
+
+    def advance_and_weigh(self, model: Model[Cloud], state: FilterState[Cloud], due: Due) -> float:
+        return draw_on_demand(model, self.settings, state, due)
+
+    def resampler(self, weights: Weights) -> Resampler:
+        return systematic
+
+
+def _parts(model: Model[Any], due: Due) -> list[Due]:
+    whole = due.observation
+    if whole.is_missing:
+        return [due]
+    return [
+        due._replace(
+            observation=replace(part, pending=part.pending | whole.pending)
+            if whole.pending
+            else part,
+            concludes=part.end == whole.end,
+        )
+        for part in model.split(whole)
+    ]

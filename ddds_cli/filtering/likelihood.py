@@ -1,0 +1,66 @@
+"""Advancing particles over an observation's span, and how well each then explains it."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+from numpy.random import Generator
+
+from ddds_cli.arrays import Floats
+from ddds_cli.contract.model import Cloud, Model
+from ddds_cli.contract.observation import Observation
+from ddds_cli.contract.sensing import has_own_likelihood, weigh_readings
+from ddds_cli.filtering.due import Due
+from ddds_cli.filtering.tallies import Tallies
+
+
+def propose(
+    model: Model[Cloud], cloud: Cloud, observation: Observation, tallies: Tallies, rng: Generator
+) -> tuple[Cloud, Floats | None]:
+    """A count that covers earlier spans too would mislead a proposal, so that is not shown one."""
+    if tallies.since:
+        values = {n: value for n, value in observation.values.items() if n not in tallies.since}
+        observation = replace(observation, values=values)
+    return model.propose(cloud, observation, rng)
+
+
+def log_likelihood(
+    model: Model[Cloud], cloud: Cloud, due: Due, noise: float | Floats, tallies: Tallies
+) -> Floats:
+    """Values are scored in groups that share their span and their level of noise."""
+    whole = due.observation
+    late = [name for name in tallies.since if name in whole.values]
+    if not (late or due.noise_factors):
+        return model.log_likelihood(cloud, whole, noise)
+    readings = dict(model.readings(cloud)) if late else {}
+    totals = {name: readings[name] + tallies.counts[name] for name in late}
+    is_own = has_own_likelihood(model)
+    if late and is_own:
+        cloud = model.with_counts(cloud, totals)
+
+    total: Any = 0.0
+    for (start, factor), values in _groups(model, due, tallies).items():
+        events = whole.events if (start, factor) == (whole.start, 1.0) else None
+        part = Observation(start, whole.end, values, events)
+        if start < whole.start and not is_own:
+            total = total + weigh_readings(model, totals, part, noise * factor)
+        else:
+            total = total + model.log_likelihood(cloud, part, noise * factor)
+    logs: Floats = total
+    return logs
+
+
+def _groups(
+    model: Model[Any], due: Due, tallies: Tallies
+) -> dict[tuple[float, float], dict[str, float]]:
+    whole = due.observation
+    starts = {n: tallies.since.get(n, whole.start) for n in model.counters if n in whole.values}
+    # A likelihood of the model's own may expect to get its levels together with its counts.
+    is_joint = has_own_likelihood(model) and len({*starts.values()}) == 1 and whole.events is None
+    otherwise = min(starts.values()) if is_joint else whole.start
+    groups: dict[tuple[float, float], dict[str, float]] = defaultdict(dict)
+    if whole.events is not None:
+        groups[whole.start, 1.0] = {}
+    for name, value in whole.values.items():
+        groups[starts.get(name, otherwise), due.noise_factors.get(name, 1.0)][name] = value
+    return groups
