@@ -14,6 +14,7 @@ from ddds_cli.notation.values import is_one_value, read_levels, read_value
 from ddds_cli.notation.yaml_tree import Node, Pairs, Text, parse_tree, read_tree
 from ddds_cli.study.catalogue import SIDES, changeable_settings, keys_of, settings_of
 from ddds_cli.study.data_section import DataOptions, is_data_key, read_data_section
+from ddds_cli.study.fit_section import is_fit_key, read_fit_section
 from ddds_cli.study.grid_checks import check_inputs, checked
 from ddds_cli.study.inputs_section import is_inputs_key, read_inputs_section
 from ddds_cli.study.sample import read_sample
@@ -21,7 +22,7 @@ from ddds_cli.study.study import Study, StudyOptions
 
 SECTIONS = ("set", "sweep")
 SINGLE_KEYS = ("name", "model", "sample", *declared_settings(StudyOptions))
-TOP_KEYS = (*SINGLE_KEYS, *SECTIONS, "data", "inputs")
+TOP_KEYS = (*SINGLE_KEYS, *SECTIONS, "data", "inputs", "fit")
 MAX_NAME_BYTES = 200
 
 
@@ -52,7 +53,8 @@ def load_study(
         raise given_twice(name, fixed[name].key, swept[name].key)
     for change in changes:
         key = change.key.text
-        if not (match_key(key, SINGLE_KEYS) or is_data_key(key) or is_inputs_key(key)):
+        in_section = is_data_key(key) or is_inputs_key(key) or is_fit_key(key)
+        if not (match_key(key, SINGLE_KEYS) or in_section):
             _apply(change, fixed, swept, known)
 
     defaults = {n: s.default for n, s in settings_of(source.load()).items() if n not in swept}
@@ -91,6 +93,9 @@ def load_study(
         drivable = changeable_settings(next(study.cells()).assumed_model, with_sensors=True)
         study = replace(study, inputs=read_inputs_section(top.get("inputs"), driven, drivable))
         check_inputs(study, is_twin=not open_ended)
+    if (ranged := [change for change in changes if is_fit_key(change.key.text)]) or "fit" in top:
+        fit = read_fit_section(top.get("fit"), ranged, next(study.cells()), study.inputs.written)
+        study = replace(study, fit=fit)
     return study
 
 

@@ -64,7 +64,7 @@ def read_sample(
     """None for a study of the full grid."""
     if entry is None:
         for name, each in swept.items():
-            if _is_span(each.value):
+            if is_span(each.value):
                 raise InputError(
                     f"The range for `{name}` is not complete.",
                     "Add a `step` or a `count`, or `sample: 256` at the top of the study.",
@@ -79,7 +79,7 @@ def read_sample(
     return Sample(size, ranges, _draw(ranges, size, seed))
 
 
-def _is_span(node: Node) -> bool:
+def is_span(node: Node) -> bool:
     if not isinstance(node, Pairs):
         return False
     return {match_key(key.text, _SPAN_KEYS) for key, _ in node.pairs} - {"log"} == {"from", "to"}
@@ -88,8 +88,13 @@ def _is_span(node: Node) -> bool:
 def _read_range(node: Node, setting: Setting) -> Span | tuple[Any, ...]:
     """A list, or a range with a `step` or a `count`, keeps its levels."""
     types, _ = options_of(setting.annotation)
-    if not (isinstance(node, Pairs) and _is_span(node) and {int, float} & set(types)):
+    if not (isinstance(node, Pairs) and is_span(node) and {int, float} & set(types)):
         return read_levels(node, setting)
+    return read_span(node, setting)
+
+
+def read_span(node: Pairs, setting: Setting) -> Span:
+    types, _ = options_of(setting.annotation)
     parts = by_name(node.pairs, lambda key: str(match_key(key.text, _SPAN_KEYS)))
     ends = [read_value(parts[end].value, setting) for end in ("from", "to")]
     log = "log" in parts and read_value(parts["log"].value, Setting("log", bool, False))

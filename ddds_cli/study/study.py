@@ -13,8 +13,9 @@ from ddds_cli.models.registry import ModelSource
 from ddds_cli.study.catalogue import keys_of, settings_of
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.data_section import DataSection
+from ddds_cli.study.fit_section import written_ranges
 from ddds_cli.study.inputs_section import InputsSection
-from ddds_cli.study.sample import Sample
+from ddds_cli.study.sample import Sample, Span
 
 MAX_RUNS = 10_000_000
 MAX_CELLS = 100_000
@@ -44,6 +45,7 @@ class Study:
     data: DataSection = field(default_factory=DataSection)
     sample: Sample | None = None  # with one, `swept` has the values that were drawn
     inputs: InputsSection = field(default_factory=InputsSection)
+    fit: Mapping[str, Span] = field(default_factory=dict)
 
     @property
     def model(self) -> type[Model[Any]]:
@@ -62,7 +64,8 @@ class Study:
     def sections(self) -> dict[str, Any]:
         """The further top-level keys that this study has, in plain values as YAML spells them."""
         inputs = {"inputs": dict(self.inputs.written)} if self.inputs.written else {}
-        return inputs | (self.sample.sections if self.sample else {})
+        fit = {"fit": written_ranges(self.fit)} if self.fit else {}
+        return inputs | fit | (self.sample.sections if self.sample else {})
 
     @property
     def files(self) -> dict[str, bytes]:
