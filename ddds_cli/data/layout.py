@@ -50,7 +50,7 @@ class Layout:
 def usual_header(study: Study) -> tuple[str, ...]:
     """The columns of the line protocol."""
     model = study.model
-    return ("time", *(EVENT_ROLES if model.event_kinds else model.sensors))
+    return ("time", *(EVENT_ROLES if model.event_kinds else next(study.cells()).sensors))
 
 
 def find_layout(names: Sequence[str], study: Study) -> Layout | None:
@@ -79,7 +79,7 @@ def lacking_roles(layout: Layout, study: Study) -> list[str]:
     mapped = study.data.columns
     needed = [role for role in mapped if layout.form != "log" or role in study.model.sensors]
     if layout.form != "events":
-        needed += study.model.sensors
+        needed += next(study.cells()).sensors
     if layout.form == "events" or not (layout.form == "log" or study.data.options.header):
         needed.append("time")
     return [
