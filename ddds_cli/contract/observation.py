@@ -5,7 +5,10 @@ from dataclasses import dataclass, field, replace
 from math import nan
 from typing import NamedTuple
 
+from ddds_cli.contract.stored import stored
 
+
+@stored
 class Event(NamedTuple):
     """Something that a sensor saw at one moment: a passage, or a reading with a value or label."""
 
@@ -15,6 +18,7 @@ class Event(NamedTuple):
     label: str = ""
 
 
+@stored
 @dataclass(frozen=True)
 class Observation:
     """The data of the span (start, end].

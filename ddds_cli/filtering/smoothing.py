@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.contract.stored import stored
 from ddds_cli.errors import InputError
 from ddds_cli.filtering.marginals import Marginals
 
@@ -24,6 +25,7 @@ class Smoothed(NamedTuple):
     estimates: Marginals
 
 
+@stored
 @dataclass
 class History:
     """Samples have a row per variable. A lineage gives each particle's column; None is its own."""

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.contract.model import Cloud, Model
 from ddds_cli.contract.observation import Observation
+from ddds_cli.contract.stored import stored
 from ddds_cli.filtering.smoothing import History
 from ddds_cli.filtering.tallies import Tallies
 from ddds_cli.filtering.weights import Weights, equal_weights
@@ -16,6 +17,7 @@ from ddds_cli.filtering.weights import Weights, equal_weights
 Traits = dict[str, Floats]
 
 
+@stored
 @dataclass
 class Waiting(Generic[Cloud]):
     """Observations that an event-triggered filter has collected, and how they compare."""
@@ -25,6 +27,7 @@ class Waiting(Generic[Cloud]):
     surprise_sums: dict[str, float] = field(default_factory=dict)
 
 
+@stored
 @dataclass
 class FilterState(Generic[Cloud]):
     """All that changes as a filter runs. A filter given a copy of it carries on bit for bit."""

@@ -6,8 +6,10 @@ from typing import Any
 
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.contract.model import Model
+from ddds_cli.contract.stored import stored
 
 
+@stored
 @dataclass(frozen=True)
 class Tallies:
     counts: Mapping[str, Floats] = field(default_factory=dict)

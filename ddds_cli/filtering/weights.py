@@ -7,9 +7,11 @@ from math import inf, log
 import numpy as np
 
 from ddds_cli.arrays import Floats
+from ddds_cli.contract.stored import stored
 from ddds_cli.jit import kernel
 
 
+@stored
 @dataclass(frozen=True)
 class Weights:
     """Weights that sum to 1, with their logarithms and effective sample size."""

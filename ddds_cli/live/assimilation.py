@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from math import inf
 from os import PathLike
 from pathlib import Path
 from typing import Any, TextIO
@@ -15,7 +16,7 @@ from ddds_cli.data.tables.protocol import DEFAULT_BAUD
 from ddds_cli.data.tables.sources import find_source
 from ddds_cli.data.timeline import OPEN_WINDOW, Timed
 from ddds_cli.errors import InputError, Place
-from ddds_cli.live.checkpoint import Checkpoint, identity_of
+from ddds_cli.live.checkpoint.file import Checkpoint, defaults_of, identity_of
 from ddds_cli.live.forecast import parse_span
 from ddds_cli.live.history import History
 from ddds_cli.live.output import Cells, ParquetOutput, TextOutput, check_writable, format_of
@@ -85,11 +86,13 @@ def assimilate(
         check_truth(Path(truth), variables)
 
     cell, notices = only_cell(study), Notices(on_notice)
+    cell.check_smoothing(inf)
     tracker = Tracker(study, cell, replication, notices)
     if forecast is not None:
         span = parse_span(forecast, time_unit_of(study), tracker.dt)
         tracker.forecast(span, thresholds, what_if or {})
-    saved = checkpoint and Checkpoint(Path(checkpoint), identity_of(study, cell, replication))
+    identity, model = identity_of(study, cell, replication), tracker.filter.model
+    saved = checkpoint and Checkpoint(Path(checkpoint), model, identity, defaults_of(study))
     history = History(tracker.columns, [*study.model.sensors]) if truth or report else None
     run = _Run(tracker, _output(target, format, tracker.columns), saved or None, history, on_row)
     kept: list[Any] = []
@@ -127,8 +130,7 @@ def assimilate(
             from ddds_cli.live.report import write_report
 
             title = study.name, "stdin" if data == "-" else Path(data).name
-            settings = identity_of(study, cell, replication)
-            write_report(Path(report), title, settings, tracker, history, true_values, notices.told)
+            write_report(Path(report), title, identity, tracker, history, true_values, notices.told)
     return outcome
 
 
@@ -166,8 +168,10 @@ class _Run:
             return
         if not isinstance(self.output, TextOutput):
             raise InputError("A restart cannot add to a parquet file.", "Write CSV or JSON lines.")
-        if memory := self.checkpoint.load():
-            self.tracker.restore(memory)
+        if saved := self.checkpoint.load():
+            self.tracker.restore(saved)
+            memory = self.tracker.memory
+            assert memory.last
             self.output.resume(memory.unwritten)
             self.tracker.notices.always(f"Resuming from the checkpoint, after {memory.last.text}.")
 
@@ -213,5 +217,5 @@ class _Run:
         """The checkpoint first: a row that was seen is then never made a second time."""
         if self.checkpoint and isinstance(self.output, TextOutput):
             self.tracker.memory.unwritten = self.output.unwritten()
-            self.checkpoint.save(self.tracker.memory)
+            self.checkpoint.save(self.tracker.saved())
         self.output.flush()

@@ -20,6 +20,7 @@ from ddds_cli.contract.model import Model
 from ddds_cli.contract.observation import Observation
 from ddds_cli.contract.sensing import has_own_likelihood
 from ddds_cli.contract.sensors import instruments
+from ddds_cli.contract.stored import stored
 from ddds_cli.filtering.look_ahead import summed_names
 from ddds_cli.filtering.particle_filter import ParticleFilter
 from ddds_cli.filtering.tallies import Tallies
@@ -111,6 +112,7 @@ def _neighbours(seen: float, spread: float) -> tuple[Floats, Floats]:
     return offsets, np.gradient(offsets)
 
 
+@stored
 @dataclass
 class MisfitMonitor:
     bias: dict[str, float] = field(default_factory=dict)

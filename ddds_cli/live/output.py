@@ -11,6 +11,7 @@ from math import isfinite
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, NamedTuple, TextIO
 
+from ddds_cli.contract.stored import stored
 from ddds_cli.data.clock import Stamp
 from ddds_cli.errors import InputError, Place, ResourceError, suggest
 
@@ -64,10 +65,11 @@ def writing(target: object) -> Iterator[None]:
         raise ResourceError(f"{target} cannot be written: {error.strerror or error}.") from None
 
 
+@stored
 class Unwritten(NamedTuple):
     """Text that is about to be appended to a file of this size. A checkpoint is saved with it."""
 
-    path: Path
+    name: str
     header: str
     size: int
     text: bytes
@@ -97,14 +99,14 @@ class TextOutput:
         if not isinstance(self.out, Path):
             return None
         text = "".join(self._lines).encode()
-        return Unwritten(self.out.resolve(), self._signature(), self._size, text)
+        return Unwritten(self.out.name, self._signature(), self._size, text)
 
     def resume(self, earlier: Unwritten | None) -> None:
         """Go on in the file of an earlier launch, after what a kill kept it from writing."""
         if not (earlier and isinstance(self.out, Path) and self.out.is_file()):
             return
         size = self.out.stat().st_size
-        if self.out.resolve() != earlier.path or size < earlier.size:
+        if not _continues(self.out, earlier):
             if size:
                 cause = "This is not the file that the checkpoint's run wrote, and would be lost."
                 raise InputError(
@@ -142,6 +144,15 @@ class TextOutput:
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerow(self.columns)
         return text.getvalue()
+
+
+def _continues(path: Path, earlier: Unwritten) -> bool:
+    """Whether this is the file that the text was for. It may have been moved since."""
+    with writing(path), path.open("rb") as file:
+        file.seek(earlier.size)
+        written = file.read(len(earlier.text))
+    is_alike = path.stat().st_size >= earlier.size and earlier.text.startswith(written)
+    return is_alike and (path.name == earlier.name or written == earlier.text != b"")
 
 
 class ParquetOutput:

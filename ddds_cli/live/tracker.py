@@ -1,13 +1,10 @@
 """One cell's filter on real observations: an observation in, a row of output out."""
 
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from math import isfinite
 from typing import Any
 
-from numpy.random import Generator
-
+from ddds_cli.contract.inputs import variant
 from ddds_cli.contract.observation import Observation
 from ddds_cli.data.clock import Clock, Stamp
 from ddds_cli.data.position import Position
@@ -15,37 +12,21 @@ from ddds_cli.data.timeline import Timed
 from ddds_cli.errors import InputError
 from ddds_cli.filtering.look_ahead import blind_steps
 from ddds_cli.filtering.particle_filter import ParticleFilter, Step
-from ddds_cli.filtering.state import FilterState
 from ddds_cli.live.forecast import Forecaster
-from ddds_cli.live.misfit import MisfitMonitor, normal_scores
-from ddds_cli.live.output import ENDS, Cells, Unwritten
+from ddds_cli.live.memory import Memory
+from ddds_cli.live.misfit import normal_scores
+from ddds_cli.live.output import ENDS, Cells
 from ddds_cli.notices import Notices
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study
 from ddds_cli.twin.streams import Purpose, aside_stream, stream
 
 
-@dataclass
-class Memory:
-    """All that changes during a run. This is what a checkpoint holds."""
-
-    state: FilterState[Any]
-    position: Position
-    for_forecasts: Generator
-    for_misfit: Generator
-    monitor: MisfitMonitor = field(default_factory=MisfitMonitor)
-    time: float = 0.0
-    last: Stamp | None = None
-    awaiting_smoothing: deque[tuple[float, Stamp]] = field(default_factory=deque)
-    smoothed: deque[Cells] = field(default_factory=deque)
-    unwritten: Unwritten | None = None
-
-
 class Tracker:
     def __init__(self, study: Study, cell: Cell, replication: int, notices: Notices) -> None:
         rng = stream(study.options, cell, replication, Purpose.FILTER)
         self.filter = ParticleFilter(cell.assumed_model, cell.filter_settings, rng)
-        self.dt, self.notices = cell.twin_settings.dt, notices
+        self.study, self.dt, self.notices = study, cell.twin_settings.dt, notices
         self.is_live = False
         self.forecaster: Forecaster | None = None
         self.keep_records: Callable[[Sequence[Any]], None] = lambda _: None
@@ -56,8 +37,13 @@ class Tracker:
             for_misfit=aside_stream(study.options.seed, replication, Purpose.MISFIT),
         )
 
-    def restore(self, memory: Memory) -> None:
-        self.memory, self.filter.state = memory, memory.state
+    def saved(self) -> dict[str, Any]:
+        return self.memory.saved(self.filter.present_model)
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        model = variant(self.filter.model, saved["state"].inputs)
+        self.memory = Memory.restored(saved, self.study, model)
+        self.filter.state = self.memory.state
 
     def forecast(self, span: float, thresholds: Sequence[str], what_if: Mapping[str, Any]) -> None:
         self.forecaster = Forecaster(self.filter, span, self.dt, thresholds, what_if)

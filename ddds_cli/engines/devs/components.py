@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, ClassVar, Generic, TypeVar
 
+from ddds_cli.contract.stored import stored
 from ddds_cli.engines.devs.context import Context, Coupling
 from ddds_cli.engines.devs.errors import DevsError
 from ddds_cli.places import place_of
@@ -64,6 +65,7 @@ class Atomic(ABC, Generic[State]):
         return state
 
 
+@stored
 @dataclass(frozen=True)
 class Coupled:
     """Named components, and couplings from one port to another.

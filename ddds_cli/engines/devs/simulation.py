@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
+from ddds_cli.contract.stored import stored
 from ddds_cli.engines.devs.components import Atomic, Coupled
 from ddds_cli.engines.devs.context import Context
 from ddds_cli.engines.devs.copying import copy_state, copy_states
@@ -24,6 +25,7 @@ MAX_SIMULTANEOUS_EVENTS = 100_000
 _LOOP_SAMPLE = 100  # the last events before that limit show who is in the loop
 
 
+@stored
 class Output(NamedTuple):
     """A value that left through a port of the outermost model."""
 
@@ -32,6 +34,7 @@ class Output(NamedTuple):
     value: Any
 
 
+@stored
 class Transition(NamedTuple):
     """A state that a component took on. `component` is None when it left."""
 
@@ -41,6 +44,7 @@ class Transition(NamedTuple):
     component: Atomic[Any] | None
 
 
+@stored
 class Simulation:
     """A model's state at the time `now`.
 

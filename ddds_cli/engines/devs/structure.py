@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from typing import Any, Literal, NamedTuple, Self
 
+from ddds_cli.contract.stored import stored
 from ddds_cli.engines.devs.components import Atomic, Component, Coupled
 from ddds_cli.engines.devs.context import join
 from ddds_cli.engines.devs.errors import DevsError
@@ -18,12 +19,14 @@ Side = Literal["input", "output"]
 Receivers = tuple[tuple[int, str], ...]  # index and port
 
 
+@stored
 class Port(NamedTuple):
     path: str
     side: Side
     name: str
 
 
+@stored
 class Structure:
     """Clones share a structure, so it is never changed: `changed` gives a new one.
 
@@ -45,6 +48,13 @@ class Structure:
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("paths", "atomics", "_members", "_links")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._index()
 
     def changed(self, edits: Sequence[Callable[["Structure"], None]]) -> "Structure":
         """A copy, after calls of `add`, `remove`, `connect` and `disconnect` on it."""

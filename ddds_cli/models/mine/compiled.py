@@ -8,10 +8,12 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.contract.stored import stored
 from ddds_cli.models.mine import kernel
 from ddds_cli.models.mine.layout import ARRIVAL, EARLY_START, MOVERS, Timings
 
 
+@stored
 @dataclass(frozen=True)
 class CompiledMines:
     """Implements `Mines`. `first` counts the finished loads that each table has dropped.

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
+from ddds_cli.contract.stored import stored
 from ddds_cli.engines.devs.components import Atomic, Coupled
 from ddds_cli.engines.devs.context import Context
 from ddds_cli.models.mine.layout import (
@@ -57,11 +58,13 @@ def gold_mine(timings: Timings) -> Coupled:
     return Coupled(components, couplings)
 
 
+@stored
 class Line(NamedTuple):
     trucks: tuple[str, ...]
     ready: bool  # whoever serves this line waits for a truck
 
 
+@stored
 @dataclass(frozen=True)
 class TruckQueue(Atomic[Line]):
     """Hands on the truck that came first, as soon as its server is ready."""
@@ -90,11 +93,13 @@ class TruckQueue(Atomic[Line]):
         return Line((*state.trucks, value), state.ready)
 
 
+@stored
 class Drilling(NamedTuple):
     truck: str = ""  # none while the miner is idle
     duration: float = inf
 
 
+@stored
 @dataclass(frozen=True)
 class Miner(Atomic[Drilling]):
     """Fills one truck after another, ever more slowly. A full truck leaves with a call ahead."""
@@ -144,6 +149,7 @@ def triangular(least: float, mode: float, most: float, beyond: float, rng: Gener
             return value
 
 
+@stored
 class Motion(NamedTuple):
     """The state of a truck or the elevator, as of its last transition."""
 
@@ -172,6 +178,7 @@ def trip(phase: str, origin: float, destination: float, duration: float) -> Moti
     return Motion(phase, origin, (destination - origin) / duration, duration)
 
 
+@stored
 @dataclass(frozen=True)
 class Truck(Mover):
     """Waits at either end of the shaft until it is told to go."""
@@ -198,6 +205,7 @@ class Truck(Mover):
         return trip("travel_to_miner", SHAFT_LENGTH, 0.0, self.timings.empty_trip)
 
 
+@stored
 class Elevator(Mover):
     """Fetches a load for each call. A call that comes while it is busy has to wait."""
 
@@ -263,6 +271,7 @@ def early_descent(timings: Timings) -> Motion:
 Rides = tuple[float, ...]  # how long each load on the belt has yet to go
 
 
+@stored
 @dataclass(frozen=True)
 class Conveyor(Atomic[Rides]):
     inputs, outputs = ("ore",), ("at_plant",)

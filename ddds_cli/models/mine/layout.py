@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol, Self
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.contract.stored import stored
 
 SHAFT_LENGTH = 400.0  # m; the miner is at 0
 SHAFT_DEPTH = 100.0  # m; the top is at 0
@@ -50,6 +51,7 @@ def as_variables(
     return dict(zip(VARIABLES, [drilled, transitions, *positions], strict=True))
 
 
+@stored
 class Timings(NamedTuple):
     """The settings of `Mine` that say how long things take, and how particles keep them."""
 

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.contract.stored import stored
 from ddds_cli.engines.devs.simulation import Simulation
 from ddds_cli.engines.devs.structure import Structure
 from ddds_cli.models.mine.definition import early_descent, gold_mine
 from ddds_cli.models.mine.layout import ARRIVAL, RINGS, Timings
 
 
+@stored
 @dataclass(frozen=True)
 class SimulatedMines:
     """Implements `Mines`. `earlier` counts the transitions that each particle has forgotten."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.contract.observation import Event
+from ddds_cli.contract.stored import stored
 from ddds_cli.models.traffic.readings import Readings, cleaned
 from ddds_cli.models.traffic.reports import detected, travel_times
 from ddds_cli.models.traffic.settings import TrafficSettings
@@ -26,6 +27,7 @@ CALIBRATION_CYCLES = 30
 CALIBRATION_SECONDS = 10_000.0  # at most, for each truth
 
 
+@stored
 @dataclass(frozen=True)
 class Tally:
     """Entries minus exits. `balance` is None after a gap in the data, until the next correction.

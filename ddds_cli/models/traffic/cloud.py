@@ -7,12 +7,14 @@ from math import inf
 import numpy as np
 
 from ddds_cli.arrays import Floats, Indices
+from ddds_cli.contract.stored import stored
 from ddds_cli.models.traffic.accumulation import Tally
 from ddds_cli.models.traffic.fleet import join_fleets
 from ddds_cli.models.traffic.readings import Readings
 from ddds_cli.models.traffic.settings import STRETCHES
 
 
+@stored
 @dataclass(frozen=True)
 class Leg:
     """A past span, and the fleet that set out on it. Particle i descends from `fleet[rows[i]]`."""
@@ -30,6 +32,7 @@ class Leg:
         return replace(self, fleet=self.fleet[kept], rows=rows)
 
 
+@stored
 @dataclass(frozen=True)
 class TrafficCloud:
     fleet: Floats

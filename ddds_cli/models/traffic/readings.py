@@ -9,6 +9,7 @@ import numpy as np
 
 from ddds_cli.arrays import Floats
 from ddds_cli.contract.observation import Event, Observation
+from ddds_cli.contract.stored import stored
 from ddds_cli.errors import InputError
 from ddds_cli.models.traffic.settings import SENSORS, STRETCHES, TrafficSettings
 from ddds_cli.models.traffic.signals import SIGNALS, time_in_red
@@ -18,6 +19,7 @@ EVENT_KINDS = (*SENSORS, "travel_time", "accumulation", "probe", "probe_sink")
 RED_GRACE = 2.5  # s at the start of red, in which vehicles that could not stop still cross
 
 
+@stored
 @dataclass(frozen=True)
 class Probe:
     """A vehicle that was followed from its entry. Its sink is None until it has turned."""
@@ -28,6 +30,7 @@ class Probe:
     sink: float | None
 
 
+@stored
 @dataclass(frozen=True)
 class Readings:
     """`passages` has the working sensors only. Corrections are travel times and true counts."""

@@ -1,23 +1,29 @@
-"""Saving all that a restart needs.
+"""A checkpoint file.
 
-A checkpoint is a line of JSON and then a pickle, since a model's cloud may be any object. The JSON
-says what run it belongs to, and is checked before anything is unpickled.
+Its first line is JSON: the format's number, the run that it belongs to, and a digest of the rest.
+Then come the state as a line of JSON, and the bytes of its arrays.
 """
 
 import hashlib
 import json
-import pickle
+from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.metadata import version
+from functools import partial
 from pathlib import Path
+from pickle import PicklingError
 from typing import Any
 
+from ddds_cli.contract.model import Model
 from ddds_cli.errors import InputError, Place
+from ddds_cli.live.checkpoint.format_1 import migrated
+from ddds_cli.live.checkpoint.pickling import pickled, unpickled
+from ddds_cli.live.checkpoint.plain import Reader, Writer
 from ddds_cli.live.output import writing
 from ddds_cli.store.parts import replace_atomically
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study
 
+FORMAT = 2
 _MARK = "ddds checkpoint"
 _LONGEST_HEADER = 1 << 20
 
@@ -31,7 +37,6 @@ def identity_of(study: Study, cell: Cell, replication: int) -> dict[str, Any]:
     }
     data = {f"data.{name}": value for name, value in study.data.written.items()}
     identity = {
-        "ddds": version("ddds-cli"),
         "model": study.source.fingerprint,
         "seed": study.options.seed,
         "replication": replication,
@@ -40,12 +45,22 @@ def identity_of(study: Study, cell: Cell, replication: int) -> dict[str, Any]:
     return plain
 
 
+def defaults_of(study: Study) -> dict[str, Any]:
+    """A setting that an earlier release did not have was at its default there."""
+    defaults: dict[str, Any] = json.loads(
+        json.dumps({name: declared.default for name, declared in study.settings.items()})
+    )
+    return defaults
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     path: Path
-    identity: dict[str, Any]
+    model: Model[Any]
+    identity: Mapping[str, Any]
+    defaults: Mapping[str, Any]
 
-    def load(self) -> Any | None:
+    def load(self) -> dict[str, Any] | None:
         """None if there is no checkpoint yet."""
         try:
             with self.path.open("rb") as file:
@@ -60,21 +75,28 @@ class Checkpoint:
         if hashlib.sha256(content).hexdigest() != header.get("sha256"):
             raise self._refusal("The checkpoint is damaged.", "Delete it to start afresh.")
         try:
-            return pickle.loads(content)
+            if header.get("format", 1) == 1:
+                return migrated(content, self.model)
+            text, _, block = content.partition(b"\n")
+            return dict(Reader(block, partial(unpickled, model=self.model)).read(json.loads(text)))
         except Exception as error:
-            cause = f"The checkpoint no longer fits the installed code: {error}."
-            raise self._refusal(cause, "Delete it to start afresh.") from None
+            raise self._refusal(
+                f"The checkpoint does not fit the installed code: {error!r}.",
+                "Install the libraries that the model had when it was saved, or choose another "
+                "--checkpoint.",
+            ) from None
 
-    def save(self, memory: object) -> None:
+    def save(self, saved: Mapping[str, Any]) -> None:
+        writer = Writer(partial(pickled, model=self.model))
         try:
-            content = pickle.dumps(memory, pickle.HIGHEST_PROTOCOL)
-        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            content = json.dumps(writer.write(saved)).encode() + b"\n" + writer.block
+        except (PicklingError, TypeError, AttributeError, RecursionError) as error:
             remedy = "Keep lambdas and open files out of the model's particles."
             raise self._refusal(f"The cloud cannot be saved: {error}.", remedy) from None
         digest = hashlib.sha256(content).hexdigest()
-        header = json.dumps({"kind": _MARK, "sha256": digest, "run": self.identity})
+        header = {"kind": _MARK, "format": FORMAT, "sha256": digest, "run": self.identity}
         with writing(self.path):
-            replace_atomically(self.path, header.encode() + b"\n" + content)
+            replace_atomically(self.path, json.dumps(header).encode() + b"\n" + content)
 
     def _check_header(self, line: bytes) -> dict[str, Any]:
         try:
@@ -84,9 +106,13 @@ class Checkpoint:
             stored = None
         if stored is None:
             raise self._refusal("This exists, and is not a checkpoint.")
+        if header.get("format", 1) not in range(1, FORMAT + 1):
+            raise self._refusal("A later release of ddds wrote this.", "Upgrade ddds to go on.")
+        stored.pop("ddds", None)
+        stored = {n: self.defaults[n] for n in self.identity if n in self.defaults} | stored
         changes = [
             f"{name} was {stored.get(name, 'not set')} and is {self.identity.get(name, 'not set')}"
-            for name in stored | self.identity
+            for name in {**stored, **self.identity}
             if stored.get(name) != self.identity.get(name)
         ]
         if changes:

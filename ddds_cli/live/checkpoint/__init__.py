@@ -1,0 +1,1 @@
+"""Saving all that a restart needs."""

@@ -1,0 +1,2 @@
+model: shop.py:Door
+set: {N: 4, T: 6}

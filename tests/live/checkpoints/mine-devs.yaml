@@ -1,0 +1,2 @@
+model: mine
+set: {N: 2, T: 120, engine: devs}

@@ -1,0 +1,2 @@
+model: mine
+set: {N: 4, T: 120}

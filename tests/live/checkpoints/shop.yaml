@@ -1,0 +1,2 @@
+model: shop.py:Shop
+set: {N: 4, T: 6}

@@ -1,0 +1,2 @@
+model: traffic
+set: {N: 2, T: 240}
