@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ddds_cli import FilterSettings, Observation, ParticleFilter, Queue
+from ddds_cli import ArrayModel, FilterSettings, Observation, ParticleFilter, Queue, Uniform
 from ddds_cli.filtering.trigger import summed_up
 from tests.filtering.toys import Level, observations_of
 
@@ -52,3 +52,50 @@ def test_counts_are_summed_and_their_noise_adds_in_squares():
 def test_of_levels_the_last_reading_counts():
     readings = observations_of([1, 2, 3])
     assert [due.observation for due in summed_up(Level(), readings)] == readings[-1:]
+
+
+class Ramp(ArrayModel):
+    """x = 2t exactly, and a counter whose rate is hidden."""
+
+    variables = {"x": "m", "rate": "1/s"}
+    sensors = {"x": "m", "passed": "cars"}
+    counters = ["passed"]
+
+    def priors(self):
+        return {"rate": Uniform(0, 10)}
+
+    def start(self, count, rng):
+        return {"x": np.zeros(count)}
+
+    def move(self, cloud, now, span, rng):
+        cloud["x"] += 2 * span
+        cloud["passed"] = cloud["rate"] * span
+
+
+def ramp_filter(**settings):
+    fixed = {"filter": "adaptive", "jump_hazard": 0, "parameter_drift": 0, "particles": 3000}
+    return ParticleFilter(Ramp(), FilterSettings(trigger=3, **fixed, **settings), 1)
+
+
+COUNTS = [3.0, 6.0, 4.0, 5.0, 7.0, 4.0, 5.0]
+RAMP = [Observation(t, t + 1, {"x": 2 * t + 2, "passed": n}) for t, n in enumerate(COUNTS)]
+
+
+@pytest.mark.parametrize("lag", [0, 2])
+def test_every_count_of_a_wait_is_used_beside_a_level(lag):
+    particle_filter = ramp_filter(smoothing_lag=lag)
+    *_, last = steps = [particle_filter.step(seen) for seen in RAMP[:5]]
+    assert [step.assimilations for step in steps] == [0, 0, 0, 0, 1]
+    mean, low, high = last.estimates["rate"]
+    assert mean == pytest.approx(np.mean(COUNTS[:5]), abs=0.06)
+    assert high - low == pytest.approx(2 * 1.645 / np.sqrt(5), rel=0.1)
+
+
+def test_the_times_of_a_wait_are_smoothed_as_they_were():
+    particle_filter = ramp_filter(smoothing_lag=2)
+    smoothed = [one for seen in RAMP for one in particle_filter.step(seen).smoothed]
+    smoothed += particle_filter.finish()
+    assert [(one.time, one.estimates["x"].mean) for one in smoothed] == [
+        (time, 2 * time) for time in range(1, 8)
+    ]
+    assert smoothed[-1].estimates["rate"].mean == pytest.approx(np.mean(COUNTS), abs=0.06)

@@ -30,7 +30,9 @@ def folder(tmp_path):
 def resumed(folder, name, checkpoint, out=None, data=None):
     text, told = StringIO(), []
     data = data or folder / f"{name}.csv"
-    assimilate(folder / f"{name}.yaml", data, out or text, checkpoint=checkpoint, on_notice=told.append)
+    assimilate(
+        folder / f"{name}.yaml", data, out or text, checkpoint=checkpoint, on_notice=told.append
+    )
     return text.getvalue(), " ".join(told)
 
 
