@@ -46,6 +46,8 @@ class ForTwins(ABC):
     """What a twin experiment asks of the instance that plays the real system."""
 
     truth_follows_inputs: ClassVar[bool] = False  # whether `simulate` heeds a study's `inputs`
+    # For `history`: variables and levels by their name in a log, `in_system` or an activity.
+    log_names: ClassVar[Mapping[str, str]] = {}
 
     @abstractmethod
     def simulate(self, schedule: Schedule, rng: Generator) -> Truth:

@@ -38,7 +38,7 @@ class Memory:
 
     @classmethod
     def restored(cls, saved: Mapping[str, Any], study: Study, model: Model[Any]) -> Self:
-        fields = _with_stamps(saved, Stamp._make) | {
+        fields: dict[str, Any] = _with_stamps(saved, Stamp._make) | {
             "state": _with_clouds(saved["state"], model.unpack_cloud),
             "position": Position.restored(study, saved["position"]),
         }

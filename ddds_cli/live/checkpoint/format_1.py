@@ -36,7 +36,7 @@ class _Tuple(tuple[Any, ...]):
 
 def migrated(content: bytes, model: Model[Any]) -> dict[str, Any]:
     """What `Memory.saved` would give."""
-    saved = vars(_Migrating(content, model).load())
+    saved: dict[str, Any] = vars(_Migrating(content, model).load())
     state = vars(saved["state"])
     state["history"] = History(deque(state["history"]), state.pop("lineage"))
     state["cloud"] = model.pack_cloud(state["cloud"])

@@ -8,7 +8,7 @@ import dataclasses
 from collections import deque
 from collections.abc import Callable
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -60,7 +60,7 @@ class Writer:
         if kind is datetime:
             return "datetime", [value.isoformat(), getattr(value.tzinfo, "key", None)]
         if kind is np.random.Generator and type(value.bit_generator) is np.random.PCG64:
-            seeds = value.bit_generator.seed_seq.state
+            seeds = cast(Any, value.bit_generator.seed_seq).state
             return "generator", [value.bit_generator.state, seeds]
         if STORED.get(kind.__name__) is kind:
             return kind.__name__, {name: write(item) for name, item in _fields(value).items()}
@@ -88,7 +88,10 @@ class Reader:
     def read(self, written: Any) -> Any:
         if not isinstance(written, list | dict):
             return written
-        kind, content = ("list", written) if type(written) is list else (written["@"], written["="])
+        tagged: dict[str, Any] = (
+            written if isinstance(written, dict) else {"@": "list", "=": written}
+        )
+        kind, content = tagged["@"], tagged["="]
         if kind == "again":
             return self._values[content]
         self._values.append(value := self._value(kind, content))

@@ -52,6 +52,7 @@ class Queue(Model[QueueCloud]):
     counters = COUNTERS
     reads_the_clock = False
     truth_follows_inputs = True
+    log_names = {LENGTH: "in_system"}
     scores = {
         "rate_rmse": Score("RMSE of the two rates", "lower", "jobs/s"),
         "grid_rate_rmse": Score("RMSE of the two rates on the common grid", "lower", "jobs/s"),
