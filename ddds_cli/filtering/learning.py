@@ -96,7 +96,7 @@ class ParameterMoves(Generic[Cloud]):
             expected = (PRIOR_JUMPS + jumps) * (steps / (PRIOR_STEPS + remembered))
         else:
             expected = np.full(len(jumps), settings.jump_hazard * span)
-        self._chance = -np.expm1(-expected)
+        self._chance = -np.expm1(-expected) * bool(self._priors.keys() - self._held)
         if settings.parameter_drift == "auto":
             self._drift = DRIFT_PER_STEP.ppf(state.traits["drift"]) * sqrt(steps)
         else:

@@ -50,6 +50,11 @@ class Marginals(Mapping[str, Estimate]):
     def __len__(self) -> int:
         return len(self.names)
 
+    def only(self, names: Sequence[str]) -> "Marginals":
+        if len(names) == len(self.names):
+            return self
+        return Marginals(names, dict(zip(self.names, self.samples, strict=True)), self.weights)
+
     def crps(self, outcomes: Floats) -> Floats:
         """Per variable, the continuous ranked probability score E|X - y| - E|X - X'| / 2."""
         return _crps(self.samples, self.weights, self._half_spread, outcomes)

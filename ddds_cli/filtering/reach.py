@@ -21,6 +21,7 @@ TRIAL_PARTICLES, TRIAL_STEPS = 16, 12
 _RUNNING = ("advance", "propose", "measure", "readings", "log_likelihood", "adopt_cloud")
 _STARTING = {"initial", "start", "priors", "simulate", "check_settings"}
 _READS_ANY = {"getattr", "vars", "asdict", "astuple", "__dict__", "value_of"}
+_GENERIC = ("ddds_cli.contract", "ddds_cli.models.styles")  # they read no setting of a model's own
 
 
 def has_effect(model: Model[Any], name: str, value: Any, dt: float) -> bool:
@@ -31,7 +32,7 @@ def has_effect(model: Model[Any], name: str, value: Any, dt: float) -> bool:
     trials = zip(_trial(model, model, dt), _trial(model, changed, dt), strict=True)
     if not all(np.array_equal(before, after, equal_nan=True) for before, after in trials):
         return True
-    if not is_read_while_running(model, name):
+    if not _is_read_while_running(model, name):
         raise SettingError(
             name,
             f"A change of `{name}` cannot reach the running particles: the model does not read it "
@@ -41,7 +42,15 @@ def has_effect(model: Model[Any], name: str, value: Any, dt: float) -> bool:
     return False
 
 
-def is_read_while_running(model: Model[Any], name: str) -> bool:
+def require_reach(model: Model[Any], name: str, value: Any, dt: float) -> None:
+    """Refuse what `has_effect` would, without its trial where the code leaves no doubt."""
+    if _is_read_while_running(model, name):
+        variant(model, {name: value}).adopt_cloud(model.initial(1, np.random.default_rng(0)), model)
+    else:
+        has_effect(model, name, value, dt)
+
+
+def _is_read_while_running(model: Model[Any], name: str) -> bool:
     sensors = declared_sensors(model).values()
     if name in model.named_settings or any(name in sensor.settings for sensor in sensors):
         return True
@@ -56,13 +65,11 @@ def is_read_while_running(model: Model[Any], name: str) -> bool:
         names = set(_names_in(function.__code__)) - _STARTING
         seen |= names
         waiting += [vars(base).get(used) for base in owner.__mro__ for used in names]
-        if names & _READS_ANY and not function.__module__.startswith("ddds_cli.contract."):
-            return True
-        waiting += [
-            used
-            for used in map(function.__globals__.get, names)
-            if _package(used) == _package(function)
-        ]
+        if _package(function) not in _GENERIC:
+            if names & _READS_ANY:
+                return True
+            called = map(function.__globals__.get, names)
+            waiting += [other for other in called if _package(other) == _package(function)]
     return name in seen
 
 
@@ -88,7 +95,8 @@ def _function(member: Any) -> FunctionType | None:
 
 
 def _package(value: object) -> str:
-    return str(getattr(value, "__module__", "")).partition(".")[0]
+    parts = str(getattr(value, "__module__", "")).split(".")
+    return ".".join(parts[: 1 if parts[0] != "ddds_cli" else 3 if parts[1] == "models" else 2])
 
 
 def _names_in(code: CodeType) -> Iterator[str]:

@@ -4,13 +4,11 @@ import operator
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from ddds_cli.contract.calendar import seconds_in
 from ddds_cli.contract.model import Columns
 from ddds_cli.errors import InputError, Place, suggest
 from ddds_cli.filtering.look_ahead import imagined, look_ahead, summed_names
@@ -19,12 +17,12 @@ from ddds_cli.filtering.particle_filter import ParticleFilter
 from ddds_cli.filtering.reach import has_effect
 from ddds_cli.live.output import ENDS
 from ddds_cli.notation.keys import match_key
+from ddds_cli.notation.spans import NUMBER, read_span
 from ddds_cli.study.catalogue import changeable_settings
 
 MAX_FORECAST_STEPS = 10_000
 MAX_FORECAST_PARTICLES = 10_000
 
-_NUMBER = r"(?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:e[+-]?\d\d?)?"
 _COMPARISONS = {
     ">": ("above", operator.gt),
     "=": ("above", operator.gt),  # needs no quotes in a shell
@@ -53,7 +51,7 @@ class Threshold:
 
 def parse_threshold(text: str, names: Sequence[str]) -> Threshold:
     place = Place(f"--threshold {text}")
-    match = re.fullmatch(rf"([^<>=]+)(>=|<=|>|<|=) *([+-]?{_NUMBER})", text.strip(), re.ASCII)
+    match = re.fullmatch(rf"([^<>=]+)(>=|<=|>|<|=) *([+-]?{NUMBER})", text.strip(), re.ASCII)
     if not match:
         remedy = f"Write it as in --threshold '{names[-1]}>10', in quotes."
         raise InputError("This is not a name, a comparison and a number.", remedy, place)
@@ -65,12 +63,7 @@ def parse_threshold(text: str, names: Sequence[str]) -> Threshold:
 def parse_span(span: str | float, time_unit: str, dt: float) -> float:
     """In the model's unit of time. Text may name another unit, as in `15min`."""
     place = Place(f"--forecast {span}")
-    match = re.fullmatch(rf"({_NUMBER}) *([^\W\d]*)", str(span).strip().lower())
-    given, own = seconds_in(match[2]) if match else None, seconds_in(time_unit)
-    if not match or not float(match[1]) or (match[2] and not (given and own)):
-        remedy = f"Give a positive number of {time_unit}" + (", or as in 15min." if own else ".")
-        raise InputError("This is not a span of time.", remedy, place)
-    length = float(Decimal(match[1]) * given / own if given and own else match[1])
+    length = read_span(span, time_unit, place)
     if length > MAX_FORECAST_STEPS * dt:
         raise InputError(f"This is over {MAX_FORECAST_STEPS:,} times `dt`.", "Shorten it.", place)
     return length

@@ -18,7 +18,7 @@ from ddds_cli.contract.settings import Side, declared_settings
 from ddds_cli.store.corrections import CORRECTIONS
 from ddds_cli.study.catalogue import settings_of
 from ddds_cli.study.study import Study, StudyOptions
-from ddds_cli.twin.scores import declared_scores
+from ddds_cli.twin.scores import outputs_of
 
 FORMAT_VERSION = 1
 LIBRARIES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "joblib")
@@ -70,6 +70,7 @@ class Manifest:
     @classmethod
     def of(cls, study: Study) -> Self:
         model, sampled = study.model, list(study.cells()) if study.sample else []
+        outputs = outputs_of(study)
         return cls(
             format_version=FORMAT_VERSION,
             versions=installed_versions(),
@@ -86,12 +87,12 @@ class Manifest:
                 for name, s in study.settings.items()
             },
             time_unit=model.time_unit,
-            variables=dict(model.variables),
+            variables=dict(outputs.variables),
             sensors=dict(model.sensors),
-            headline=model.headline,
-            scores=declared_scores(model),
-            charts=list(model.charts),
-            tables=list(model.tables),
+            headline=outputs.headline,
+            scores=dict(outputs.scores),
+            charts=list(outputs.charts),
+            tables=list(outputs.tables),
             data=dict(study.data.written),
             sections=_as_stored(study.sections),
             file_digests={name: hashlib.sha256(b).hexdigest() for name, b in study.files.items()},

@@ -12,7 +12,7 @@ from ddds_cli.notation.values import options_of
 from ddds_cli.study.study import Study
 from ddds_cli.twin.recorder import STEP_FIELDS
 from ddds_cli.twin.run import DIAGNOSTICS
-from ddds_cli.twin.scores import declared_scores
+from ddds_cli.twin.scores import outputs_of
 
 RUNS, BASELINES, FAILURES = "runs", "baselines", "failures"
 RUN_TABLES = (RUNS, BASELINES, FAILURES)
@@ -26,10 +26,10 @@ _ARROW_TYPES = {float: pa.float64(), int: pa.int64(), bool: pa.bool_(), str: pa.
 
 def schemas_of(study: Study) -> dict[str, pa.Schema]:
     """Every table of the study's results. All but the first three hold details of runs."""
-    model = study.model
+    model, outputs = study.model, outputs_of(study)
     run = [("run_id", str), ("cell_id", str), ("replication", int)]
     run += [(name, column_type(declared)) for name, declared in study.settings.items()]
-    scored = [*run, *((name, float) for name in declared_scores(model)), *DIAGNOSTICS.items()]
+    scored = [*run, *((name, float) for name in outputs.scores), *DIAGNOSTICS.items()]
     scored.append((VERSIONS, str))
     timed = [("run_id", str), ("time", float)]
     estimates = [(name, float) for name in ("truth", "estimate", "low", "high")]
@@ -45,7 +45,7 @@ def schemas_of(study: Study) -> dict[str, pa.Schema]:
         tables["events"] = [*timed, ("kind", str), ("value", float), ("label", str)]
     if study.options.clouds:
         tables["clouds"] = [*timed, ("variable", str), ("value", float)]
-    for name, columns in model.tables.items():
+    for name, columns in outputs.tables.items():
         if name in (*tables, "events", "clouds", ANALYSIS) or not name.isidentifier():
             cause = f"The model cannot have a table called `{name}`."
             raise InputError(cause, "Choose another plain word.")

@@ -21,6 +21,7 @@ from ddds_cli.filtering.filter_settings import FilterSettings
 
 MAX_STEPS = 100_000
 SAME_AS_NOISE = "same"
+FORECAST = "forecast"
 SIDES: tuple[Side, ...] = ("truth", "assumed")
 
 
@@ -113,14 +114,22 @@ def _site_settings(model: type[Model[Any]]) -> dict[str, Setting]:
 
 @cache
 def keys_of(model: type[Model[Any]]) -> Mapping[str, Setting]:
-    """`settings_of`, and `truth.NAME` and `assumed.NAME` for each setting that both sides use."""
+    """`settings_of`, and those that have no value unless a study gives one.
+
+    These are `forecast`, and `truth.NAME` and `assumed.NAME` for each setting that both sides use.
+    """
     one_sided = {
         f"{side}.{name}": replace(declared, name=f"{side}.{name}", side=side)
         for name, declared in declared_settings(model).items()
         if declared.side == "both"
         for side in SIDES
     }
-    return {**settings_of(model), **one_sided}
+    forecast = Setting(
+        FORECAST, float, 0.0, "score forecasts this far ahead", model.time_unit, above=0
+    )
+    return {**settings_of(model), **one_sided} | (
+        {} if FORECAST in settings_of(model) else {FORECAST: forecast}
+    )
 
 
 def changeable_settings(model: Model[Any], *, with_sensors: bool = False) -> Mapping[str, Setting]:

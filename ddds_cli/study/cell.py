@@ -19,7 +19,8 @@ from ddds_cli.filtering.filter_settings import FilterSettings
 from ddds_cli.filtering.smoothing import MAX_REMEMBERED
 from ddds_cli.models.registry import ModelSource
 from ddds_cli.notation.keys import match_key
-from ddds_cli.study.catalogue import SAME_AS_NOISE, SIDES, TwinSettings, keys_of
+from ddds_cli.study.catalogue import FORECAST, SAME_AS_NOISE, SIDES, TwinSettings, keys_of
+from ddds_cli.study.history import Recording
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Cell:
     twin_of: str | None = None
     inputs: Mapping[str, Course] = field(default_factory=dict)  # the study's tables
     time_unit: str | None = None  # where the study overrules the model's
+    recording: Recording | None = field(default=None, compare=False)  # of the study's history
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Without the cached models: a worker can unpickle those only after loading their source.
@@ -69,6 +71,12 @@ class Cell:
         if values.get("perceived_noise") == SAME_AS_NOISE:
             values["perceived_noise"] = self.twin_settings.noise
         return FilterSettings(**values)
+
+    @property
+    def forecast(self) -> float:
+        """How far ahead forecasts are scored; 0 if they are not."""
+        is_ours = FORECAST not in declared_settings(self.source.load())
+        return float(self.values.get(FORECAST, 0)) if is_ours else 0.0
 
     @cached_property
     def sensors(self) -> tuple[str, ...]:

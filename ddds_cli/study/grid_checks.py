@@ -2,17 +2,21 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from ddds_cli.contract.inputs import variant
+from ddds_cli.contract.model import Model
 from ddds_cli.contract.sensing import has_own_likelihood
 from ddds_cli.contract.sensors import instruments
-from ddds_cli.contract.settings import SettingError
+from ddds_cli.contract.settings import SettingError, value_of
 from ddds_cli.errors import InputError, Place
-from ddds_cli.filtering.reach import has_effect, is_read_while_running
+from ddds_cli.filtering.reach import require_reach
 from ddds_cli.study.catalogue import SAME_AS_NOISE
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import MAX_CELLS, MAX_RUNS, Study
+from ddds_cli.text import is_number
 
 Places = Mapping[str, Place]
 
@@ -47,6 +51,12 @@ def located(error: SettingError, places: Places, start: Place) -> InputError:
     return InputError(error.cause, error.remedy, place)
 
 
+def check_forecast(study: Study, place: Place) -> None:
+    if any(cell.forecast > cell.twin_settings.horizon for cell in study.cells()):
+        cause = "`forecast` is longer than `horizon`, so no forecast could be scored."
+        raise InputError(cause, "Shorten it, or lengthen `horizon`.", place)
+
+
 def check_inputs(study: Study, is_twin: bool) -> None:
     cell = next(study.cells())
     for name, place in study.inputs.places.items():
@@ -62,7 +72,7 @@ def _check_input(study: Study, cell: Cell, name: str, is_twin: bool) -> None:
     if values and (name in study.swept or sides & {*study.fixed, *study.swept}):
         cause = f"`{name}` follows its table, so it can be neither swept nor set on one side."
         raise SettingError(name, cause, "Remove one of the two.")
-    if is_twin and values and not model.truth_follows_inputs:
+    if is_twin and values and not study.history and not model.truth_follows_inputs:
         raise SettingError(
             name,
             "This model's simulated truth does not follow inputs.",
@@ -74,16 +84,19 @@ def _check_input(study: Study, cell: Cell, name: str, is_twin: bool) -> None:
         changed = variant(model, {name: value})
         instruments(changed)
         changed.check_schedule(cell.twin_settings.schedule)
-    if values:
-        other = next((value for value in values if value != cell.values[name]), None)
-        if other is not None:
-            has_effect(model, name, other, cell.twin_settings.dt)
-    elif not is_read_while_running(model, name):
-        has_effect(model, name, _another(cell.values[name]), cell.twin_settings.dt)
+    usual = value_of(model, name)
+    others = [value for value in values if value != usual] if values else _near(model, name, usual)
+    for value in others[:1]:
+        require_reach(model, name, value, cell.twin_settings.dt)
 
 
-def _another(value: object) -> object:
-    return value + 1 if type(value) is int else value * 0.9 if type(value) is float else value
+def _near(model: Model[Any], name: str, usual: Any) -> list[Any]:
+    """Other valid values of a setting, to try in place of those that the data will bring."""
+    valid = []
+    for value in (usual + 1, usual - 1, usual * 0.9) if is_number(usual) else ():
+        with suppress(SettingError):
+            valid.append(value_of(variant(model, {name: value}), name))
+    return [value for value in valid if value != usual]
 
 
 def _suited(study: Study) -> Study:

@@ -25,6 +25,7 @@ class InputsSection:
     tables: Mapping[str, Course] = field(default_factory=dict)
     values: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)  # those in each table
     written: Mapping[str, Any] = field(default_factory=dict)  # as plain values for a study file
+    headings: Mapping[str, str] = field(default_factory=dict)  # for the emulator
     places: Mapping[str, Place] = field(default_factory=dict, compare=False)
 
 
@@ -44,6 +45,8 @@ def read_inputs_section(
         raise unknown_key(key, drivable, f"{remedy}: {', '.join(drivable) or 'there is none'}.")
 
     entries = by_name(_pairs(section), resolve)
+    # A table that is set over a column lets the emulator fill that column.
+    headings = {n: e.value.text if isinstance(e.value, Text) else n for n, e in entries.items()}
     for key, value in changes:
         entries[resolve(Text(key.place, key.text.partition(".")[2]))] = Entry(key, value)
     columns, tables, values, written = {}, {}, {}, dict[str, Any]()
@@ -57,7 +60,8 @@ def read_inputs_section(
         else:
             raise InputError(f"The input `{name}` has no source.", _FORMS, key.place)
     places = {name: entry.key.place for name, entry in entries.items()}
-    return InputsSection(columns, tables, values, written, places)
+    headings = {name: columns.get(name, headings.get(name, name)) for name in entries}
+    return InputsSection(columns, tables, values, written, headings, places)
 
 
 def _pairs(section: Entry | None) -> list[tuple[Text, Any]]:

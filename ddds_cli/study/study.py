@@ -14,6 +14,7 @@ from ddds_cli.study.catalogue import keys_of, settings_of
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.data_section import DataSection
 from ddds_cli.study.fit_section import written_ranges
+from ddds_cli.study.history import HistoryFile
 from ddds_cli.study.inputs_section import InputsSection
 from ddds_cli.study.sample import Sample, Span
 
@@ -46,6 +47,7 @@ class Study:
     sample: Sample | None = None  # with one, `swept` has the values that were drawn
     inputs: InputsSection = field(default_factory=InputsSection)
     fit: Mapping[str, Span] = field(default_factory=dict)
+    history: HistoryFile | None = None
 
     @property
     def model(self) -> type[Model[Any]]:
@@ -65,12 +67,13 @@ class Study:
         """The further top-level keys that this study has, in plain values as YAML spells them."""
         inputs = {"inputs": dict(self.inputs.written)} if self.inputs.written else {}
         fit = {"fit": written_ranges(self.fit)} if self.fit else {}
-        return inputs | fit | (self.sample.sections if self.sample else {})
+        history = {"history": self.history.path.name} if self.history else {}
+        return history | inputs | fit | (self.sample.sections if self.sample else {})
 
     @property
     def files(self) -> dict[str, bytes]:
         """The files that `sections` name, by that name, to keep beside a stored study."""
-        return {}
+        return {self.history.path.name: self.history.content()} if self.history else {}
 
     @property
     def cell_count(self) -> int:
@@ -87,9 +90,12 @@ class Study:
 
     def cell(self, values: Mapping[str, Any]) -> Cell:
         """The cell with these values, and the study's fixed ones for the rest."""
-        unit = self.data.options.time_unit
         return Cell(
-            self.source, {**self.fixed, **values}, inputs=self.inputs.tables, time_unit=unit
+            self.source,
+            {**self.fixed, **values},
+            inputs=self.inputs.tables,
+            time_unit=self.data.options.time_unit,
+            recording=self.history.recording if self.history else None,
         )
 
     def baseline_of(self, cell: Cell) -> Cell:

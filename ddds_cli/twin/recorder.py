@@ -43,6 +43,7 @@ class Recorder:
 
     def add_estimates(self, estimates: Marginals) -> None:
         """Those of the next time: as the filter gave them then, or smoothed."""
+        estimates = estimates.only(self.variables)
         self._crps.append(estimates.crps(self._outcomes[len(self._summaries)]))
         self._summaries.append(estimates.summary)
 

@@ -9,14 +9,23 @@ import numpy as np
 
 from ddds_cli.arrays import Floats
 from ddds_cli.contract.clouds import join_rows
-from ddds_cli.contract.model import Columns, Evidence, Truth
+from ddds_cli.contract.model import Columns, Evidence, Model, Truth
 from ddds_cli.contract.observation import Event, Observation
+from ddds_cli.contract.outputs import Outcome
 from ddds_cli.filtering.filter_settings import FilterSettings
 from ddds_cli.filtering.particle_filter import ParticleFilter
 from ddds_cli.study.cell import Cell
+from ddds_cli.study.history import Stretch
 from ddds_cli.study.study import StudyOptions
+from ddds_cli.twin.forecasts import Forecasts
 from ddds_cli.twin.recorder import Recorder, thinned_cloud
-from ddds_cli.twin.scores import Track, constant_variables, score_track
+from ddds_cli.twin.scores import (
+    Track,
+    constant_variables,
+    forecast_counters,
+    score_track,
+    scored_variables,
+)
 from ddds_cli.twin.streams import Purpose, stream
 
 DIAGNOSTICS = {
@@ -41,22 +50,25 @@ class RunResult:
 def run_twin(cell: Cell, replication: int, options: StudyOptions) -> RunResult:
     """The result depends on these arguments alone, apart from `seconds`."""
     started = time.thread_time()
-    world, schedule = cell.true_model, cell.twin_settings.schedule
-    variables, times = tuple(world.variables), schedule.edges[1:]
+    schedule, variables = cell.twin_settings.schedule, tuple(scored_variables(cell))
+    times = schedule.edges[1:]
 
     def rng(purpose: Purpose) -> np.random.Generator:
         return stream(options, cell, replication, purpose)
 
-    truth = world.simulate(schedule, rng(Purpose.TRUTH))
-    observations = world.observe(truth, schedule, cell.twin_settings.noise, rng(Purpose.SENSORS))
-    observations = [observation.only(cell.sensors) for observation in observations]
-
-    particle_filter = ParticleFilter(cell.assumed_model, cell.filter_settings, rng(Purpose.FILTER))
-    prior = particle_filter.estimate().summary[:, 0]
+    world, truth, observations = play(cell, replication, options)
+    assumed = truth.around(cell.assumed_model) if isinstance(truth, Stretch) else cell.assumed_model
+    particle_filter = ParticleFilter(assumed, cell.filter_settings, rng(Purpose.FILTER))
+    prior = particle_filter.estimate().only(variables).summary[:, 0]
     recorder = Recorder(variables, times, _true_values(truth, variables, times))
     thinning = rng(Purpose.CLOUDS) if options.clouds and replication == 0 else None
-    clouds = []
+    clouds, forecasts = [], None
+    if span := cell.forecast:
+        counters = forecast_counters(cell)
+        forecasts = Forecasts(truth, variables, counters, schedule, span, rng(Purpose.FORECAST))
     for observation in observations:
+        if forecasts:
+            forecasts.make_before(particle_filter, observation.end)
         step = particle_filter.step(observation)
         recorder.add(step)
         if not cell.filter_settings.smoothing_lag:
@@ -65,13 +77,17 @@ def run_twin(cell: Cell, replication: int, options: StudyOptions) -> RunResult:
             recorder.add_estimates(smoothed.estimates)
         if thinning:
             clouds.append(thinned_cloud(step, options.clouds, thinning))
+    if forecasts:
+        forecasts.make_before(particle_filter, np.inf)
     for smoothed in particle_filter.finish():
         recorder.add_estimates(smoothed.estimates)
 
     track, steps = recorder.track(), recorder.step_columns()
     grid_truth = _true_values(truth, variables, schedule.grid)
     scores = score_track(track, grid_truth, track.held_at(schedule.grid, prior))
-    outcome = world.score(Evidence(truth, schedule, observations, recorder.records, scores))
+    scores |= forecasts.scores() if forecasts else {}
+    evidence = Evidence(truth, schedule, observations, recorder.records, scores)
+    outcome = Outcome() if cell.recording else world.score(evidence)
     tables = {
         "trajectories": _trajectory_columns(track),
         "steps": {"time": times, **_sensor_columns(world.sensors, observations), **steps},
@@ -85,6 +101,22 @@ def run_twin(cell: Cell, replication: int, options: StudyOptions) -> RunResult:
         "seconds": time.thread_time() - started,
     }
     return RunResult({**scores, **outcome.scores, **diagnostics}, tables)
+
+
+def play(
+    cell: Cell, replication: int, options: StudyOptions
+) -> tuple[Model[Any], Truth, list[Observation]]:
+    """The real system of a replication, its history, and what the sensors in use report of it."""
+    world, twin = cell.true_model, cell.twin_settings
+    truth: Truth
+    if cell.recording:
+        truth = Stretch(cell.recording, cell.recording.starts[replication])
+        world = truth.around(world)
+    else:
+        truth = world.simulate(twin.schedule, stream(options, cell, replication, Purpose.TRUTH))
+    rng = stream(options, cell, replication, Purpose.SENSORS)
+    seen = world.observe(truth, twin.schedule, twin.noise, rng)
+    return world, truth, [observation.only(cell.sensors) for observation in seen]
 
 
 def _filter_diagnostics(steps: Columns, settings: FilterSettings) -> dict[str, Any]:

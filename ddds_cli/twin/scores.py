@@ -8,8 +8,11 @@ import numpy as np
 
 from ddds_cli.arrays import Floats
 from ddds_cli.contract.model import Model
-from ddds_cli.contract.outputs import Score
+from ddds_cli.contract.outputs import Chart, Score
+from ddds_cli.study.cell import Cell
+from ddds_cli.study.study import Study
 from ddds_cli.twin.distance_correlation import distance_correlation
+from ddds_cli.twin.forecasts import forecast_scores
 
 
 @dataclass(frozen=True)
@@ -30,14 +33,54 @@ class Track:
         return np.column_stack([prior, self.estimate]).take(latest, axis=1)
 
 
+@dataclass(frozen=True)
+class Outputs:
+    """What the runs of a study are scored by, and what they store beside."""
+
+    variables: Mapping[str, str]
+    scores: Mapping[str, Score]  # in the order of the columns
+    headline: str
+    tables: Mapping[str, Mapping[str, type]]
+    charts: Sequence[Chart]
+
+
+def outputs_of(study: Study) -> Outputs:
+    """A history has only some of the variables, and nothing for the model's own scores."""
+    model, cell = study.model, next(study.cells())
+    variables = scored_variables(cell)
+    scores = _scores(variables, {} if cell.recording else model.scores)
+    if cell.forecast:
+        scores |= forecast_scores(
+            variables | {n: model.sensors[n] for n in forecast_counters(cell)}
+        )
+    if not cell.recording:
+        return Outputs(variables, scores, model.headline, model.tables, model.charts)
+    headline = model.headline if model.headline in scores else f"rmse_{next(iter(variables))}"
+    return Outputs(variables, scores, headline, {}, ())
+
+
+def scored_variables(cell: Cell) -> dict[str, str]:
+    variables = cell.source.load().variables
+    return {n: u for n, u in variables.items() if not cell.recording or n in cell.recording.levels}
+
+
+def forecast_counters(cell: Cell) -> list[str]:
+    counters = cell.source.load().counters
+    return [name for name in counters if not cell.recording or name in cell.recording.totals]
+
+
 def declared_scores(model: type[Model[Any]]) -> dict[str, Score]:
-    """Every score of a run of this model, in the order of the columns."""
+    """Every score of a run of this model against a simulated truth."""
+    return _scores(model.variables, model.scores)
+
+
+def _scores(variables: Mapping[str, str], own: Mapping[str, Score]) -> dict[str, Score]:
     scores = {
         "dcor": Score("Distance correlation", "higher"),
         "dcor_grid": Score("Distance correlation on the common grid", "higher"),
-        **model.scores,
+        **own,
     }
-    for name, unit in model.variables.items():
+    for name, unit in variables.items():
         scores |= {
             f"dcor_{name}": Score(f"Distance correlation of {name}", "higher"),
             f"rmse_{name}": Score(f"RMSE of {name}", "lower", unit),

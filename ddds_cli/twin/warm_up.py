@@ -17,7 +17,8 @@ def shortened(cell: Cell, steps: int, particles: int) -> Cell:
         "horizon": horizon,
         "particles": min(particles, cell.filter_settings.particles),
     }
-    return cell.with_values(smaller)
+    ahead = {"forecast": min(cell.forecast, horizon)} if cell.forecast else {}
+    return cell.with_values(smaller | ahead)
 
 
 def warm_up(cell: Cell) -> None:

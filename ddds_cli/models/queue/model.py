@@ -225,14 +225,14 @@ class Queue(Model[QueueCloud]):
     def observe(
         self, truth: QueueTruth, schedule: Schedule, noise: float, rng: Generator
     ) -> list[Observation]:
-        totals, edges = truth.totals_at(schedule.edges), schedule.edges.tolist()
-        counts = np.diff([totals[sensor] for sensor in COUNTERS]).T
+        exact, edges = truth.readings_over(schedule.edges), schedule.edges.tolist()
+        counts = np.array([exact.get(name, np.zeros(schedule.steps)) for name in COUNTERS]).T
         deviation = float(self.sensor_deviation(noise, schedule.dt))
         noisy = (counts + whole_number_noise(deviation, counts.shape, rng)).astype(float)
         seen, used = dict(zip(COUNTERS, noisy.T.tolist(), strict=True)), sensors_in_use(self)
         if LENGTH in used:
-            lengths = truth.values_at(schedule.edges[1:])[LENGTH]
-            seen[LENGTH] = instruments(self)[LENGTH].draw(lengths, noise, schedule.dt, rng).tolist()
+            gauge = instruments(self)[LENGTH]
+            seen[LENGTH] = gauge.draw(exact[LENGTH], noise, schedule.dt, rng).tolist()
         return [
             Observation(start, end, {name: seen[name][step] for name in used})
             for step, (start, end) in enumerate(pairwise(edges))

@@ -35,6 +35,10 @@ class QueueTruth:
             "departures": np.searchsorted(self.departure_times, times, side="right"),
         }
 
+    def readings_over(self, edges: Floats) -> Columns:
+        counts = {name: np.diff(totals) for name, totals in self.totals_at(edges).items()}
+        return {**self.values_at(edges[1:]), **counts}
+
     def values_at(self, times: Floats) -> Columns:
         rates, totals = self.rate_path.at(times), self.totals_at(times)
         return {
