@@ -25,8 +25,10 @@ def follow(page, ddds):
     """Write or patch each named file, and run each command. A `text` block is what that prints."""
     for file, language, content, shown in BLOCK.findall((DOCS / page).read_text("utf-8")):
         if language == "diff":
-            old, new = (line[1:] for line in content.splitlines())
-            Path(file).write_text(Path(file).read_text().replace(old, new))
+            for old, new in re.findall(r"^-(.*\n)((?:\+.*\n)+)", content, re.MULTILINE):
+                assert old in Path(file).read_text()
+                added = re.sub(r"^\+", "", new, flags=re.MULTILINE)
+                Path(file).write_text(Path(file).read_text().replace(old, added))
         elif file:
             Path(file).write_text(content)
         elif language == "sh":
@@ -51,7 +53,10 @@ def test_the_tutorial(ddds, monkeypatch):
     assert pd.read_csv("estimates.csv").time.iloc[-1] == 240
     assert run(ddds, "status", "results").exit_code == 0
     assert run(ddds, "merge", "results/carpark", "--out", "merged").exit_code == 0
-    assert Path("merged/carpark/carpark.py").read_text() == Path("carpark.py").read_text()
+    stored = Path("results/carpark/carpark.py").read_text()
+    assert Path("merged/carpark/carpark.py").read_text() == stored
+    rush = pd.read_csv("rush-estimates.csv", index_col="time")
+    assert rush.parked_forecast[120] > rush.parked[120] + 25
 
 
 def test_the_devs_example_learns_from_its_data(ddds, monkeypatch):
