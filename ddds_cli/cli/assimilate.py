@@ -1,3 +1,4 @@
+import glob
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -26,8 +27,11 @@ def _file(help_text: str) -> Any:
 def assimilate(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file with one cell.")],
     data: Annotated[
-        str,
-        typer.Argument(metavar="DATA", help="A file, - for stdin, a serial port, or twin results."),
+        list[str],
+        typer.Argument(
+            metavar="DATA...",
+            help="Files or a pattern, - for stdin, a serial port, or twin results.",
+        ),
     ],
     out: Annotated[Path | None, _file("Write the estimates here. [default: stdout]")] = None,
     format: Annotated[
@@ -54,6 +58,12 @@ def assimilate(
     wait: Annotated[
         bool, typer.Option("--wait", help="Wait for a serial port that is not there yet.")
     ] = False,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Keep reading a file as it grows, through rotation.")
+    ] = False,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Leave a file's bad rows out, and count them.")
+    ] = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="No live view or summary.")] = False,
 ) -> None:
     """Run a study's filter on real observations."""
@@ -76,7 +86,8 @@ def assimilate(
 
     to_stdout = out is None or str(out) == "-"
     # A file's rows on the screen need no view of the latest one below them.
-    in_view = not (quiet or (to_stdout and sys.stdout.isatty() and Path(data).is_file()))
+    is_file = (Path(data[0]).is_file() or glob.has_magic(data[0])) and not follow
+    in_view = not (quiet or (to_stdout and sys.stdout.isatty() and is_file))
     with live_view(list(loaded.model.variables), shown=in_view) as on_row:
         outcome = assimilation.assimilate(
             loaded,
@@ -93,6 +104,9 @@ def assimilate(
             records=records,
             baud=baud,
             wait=wait,
+            follow=follow,
+            skip_bad_rows=skip_bad_rows,
+            on_read=lambda account: None if quiet else say("\n".join(account.lines())),
             on_row=on_row,
             on_notice=say,
         )

@@ -5,22 +5,32 @@ run is cut into the very spans that it was made with.
 """
 
 import re
-from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta, tzinfo
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta, timezone
 from decimal import Decimal
 from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
-from ddds_cli.data.rows import Heading
-from ddds_cli.data.tables.numbers import Numbers
-from ddds_cli.data.tables.timestamps import Timestamps
+from ddds_cli.contract.calendar import DAY, MONDAY, UNIT_REMEDY, seconds_in
+from ddds_cli.data.spelling.numbers import Numbers
+from ddds_cli.data.spelling.offsets import Offsets
+from ddds_cli.data.spelling.timestamps import Timestamps
+from ddds_cli.data.tables.rows import Heading
 from ddds_cli.errors import Fatal, InputError
-from ddds_cli.study.data_section import UNIT_REMEDY, seconds_in
+from ddds_cli.study.data_section import DataOptions
 from ddds_cli.study.study import Study
+
+NUMBER, TIME_OF_DAY = "a number", "a time of day"
+LOCAL, ZONED = "a local timestamp", "a zoned timestamp"
+UNIX_SECONDS = (600_000_000, 4_000_000_000)  # 1989 to 2096
+SHEET_DAYS = (25_000, 75_000)  # 1968 to 2105
+SHEET_EPOCH = datetime(1899, 12, 30)
+CLOCK_TIME = re.compile(
+    r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,9})?))?(?:\s?([ap])\.?m\.?)?", re.IGNORECASE
+)
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
-_TIME_OF_DAY = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,9})?))?", re.ASCII)
 
 
 class Stamp(NamedTuple):
@@ -50,17 +60,24 @@ class Clock:
     timestamps: Timestamps
     heading: Heading = field(default_factory=Heading)
     style: str | None = None  # of the first time; all must share it
-    offset: tzinfo | None = None  # of the latest timestamp
+    offsets: Offsets = field(default_factory=Offsets)
+    format: str | None = None  # in the codes of strftime
+    day_unit: str | None = None  # of numbers that count from the midnight of a date beside them
 
     @classmethod
     def of(cls, study: Study) -> Self:
-        options = study.data.options
+        return cls.with_options(study.data.options, time_unit_of(study))
+
+    @classmethod
+    def with_options(cls, options: DataOptions, time_unit: str) -> Self:
+        order = None if options.date_order == "auto" else options.date_order
         return cls(
-            time_unit_of(study),
+            time_unit,
             options.clock_unit,
             ZoneInfo(options.timezone) if options.timezone else None,
             Numbers({"point": ".", "comma": ","}.get(options.decimal)),
-            Timestamps({"day_first": True, "month_first": False}.get(options.date_order)),
+            Timestamps(order, is_sure=order is not None),
+            format=options.time_format,
         )
 
     @property
@@ -68,29 +85,30 @@ class Clock:
         return seconds_in(self.time_unit) or Decimal(1)
 
     @property
+    def named_unit(self) -> str | None:
+        """The unit of times that are plain numbers, if the study or a heading has one."""
+        return self.clock_unit or (self.heading.layout.clock_unit if self.heading.layout else None)
+
+    @property
     def number_unit(self) -> str:
-        """The unit of times that are plain numbers."""
-        layout = self.heading.layout
-        return self.clock_unit or (layout.clock_unit if layout else None) or self.time_unit
+        return self.named_unit or self.time_unit
 
     @property
     def has_numbers(self) -> bool:
-        return self.style == "a number"
+        return self.style == NUMBER
 
     @property
     def lacks_zone(self) -> bool:
-        return self.style == "a local timestamp"
+        return self.style == LOCAL
 
     def read(self, text: str, column: str, after: Decimal | None = None) -> Moment:
         """When the clocks go back, an hour comes twice: the first time later than `after` wins."""
-        number = self.numbers.read(text, column, self.heading.delimiter)
+        number = None if ":" in text else self.numbers.read(text, column, self.heading.delimiter)
         if number is not None:
-            self._keep_to("a number", text)
-            return Moment(number * self._tick(), Stamp(f"{number:f}", float(number)))
-        if match := _TIME_OF_DAY.fullmatch(text):
-            self._keep_to("a time of day", text)
-            seconds = Decimal((match[3] or "0").replace(",", "."))
-            seconds += int(match[1]) * 3600 + int(match[2]) * 60
+            self._keep_to(NUMBER, text, column)
+            return Moment(number * self.tick(), Stamp(f"{number:f}", float(number)))
+        if (seconds := time_of_day(text)) is not None:
+            self._keep_to(TIME_OF_DAY, text, column)
             return Moment(seconds, Stamp(text, _naive(seconds)))
         moment = self.timestamps.read(text)
         if moment is None or not 1000 < moment.year < 9000:
@@ -98,50 +116,119 @@ class Clock:
                 f"`{text[:40]}` in column `{column}` is not a time."
                 if text
                 else f"There is no time in column `{column}`.",
-                "Write a number, or a timestamp such as 2024-03-31 14:05:00.",
+                "Write a number, or a timestamp such as 2024-03-31 14:05:00. `data.time_format` "
+                "names another spelling, and `data.missing` lists marks that mean no time.",
             )
-        self._keep_to(
-            "a zoned timestamp" if moment.tzinfo or self.zone else "a local timestamp", text
-        )
+        self._keep_to(ZONED if moment.tzinfo or self.zone else LOCAL, text, column)
         if moment.tzinfo is None and self.zone:
             moment = moment.replace(tzinfo=self.zone)
-            if after is not None and _seconds(moment) <= after:
+            if after is not None and seconds_of(moment) <= after:
                 moment = moment.replace(fold=1)
-        self.offset = moment.tzinfo
-        return Moment(_seconds(moment), Stamp(text, moment))
+        seconds = seconds_of(moment)
+        if not self.zone and (offset := moment.utcoffset()) is not None:
+            self.offsets.add(int(seconds), int(offset.total_seconds()))
+        return Moment(seconds, Stamp(text, moment))
+
+    def read_beside(self, text: str, near: Decimal) -> Decimal:
+        """A time from elsewhere. It may be a date where the data have numbers that name one."""
+        other, date = replace(self, style=None, offsets=Offsets()), self.date_at(near)
+        seconds, stamp = other.read(text, "")
+        if other.style == self.style:
+            return seconds
+        if date is None or other.style not in (LOCAL, ZONED) or self.style == TIME_OF_DAY:
+            raise InputError("These times cannot be compared.", "Write them alike.")
+        assert isinstance(stamp.value, datetime)
+        moment = stamp.value.replace(tzinfo=stamp.value.tzinfo or date.tzinfo)
+        if date.tzinfo is None and moment.tzinfo:
+            raise InputError("Only one of these times has a zone.", "Set `data.timezone`.")
+        return near + seconds_of(moment) - seconds_of(date)
+
+    def a_day_after(self, seconds: Decimal) -> Decimal:
+        """On the wall clock."""
+        moment = self.stamp(seconds).value
+        return seconds_of(moment + timedelta(1)) if isinstance(moment, datetime) else seconds + DAY
+
+    def date_at(self, seconds: Decimal) -> datetime | None:
+        """None for a number that names no date. A bare time of day is put on a Monday."""
+        if self.style == TIME_OF_DAY:
+            return MONDAY + timedelta(seconds=float(seconds))
+        if self.has_numbers:
+            unit = seconds_in(self.number_unit)
+            if unit == DAY and SHEET_DAYS[0] <= seconds / DAY < SHEET_DAYS[1]:
+                return SHEET_EPOCH + timedelta(milliseconds=round(seconds * 1000))
+            if unit is None or not UNIX_SECONDS[0] <= seconds < UNIX_SECONDS[1]:
+                return None
+        elif self.style != ZONED:
+            return _naive(seconds) if self.style else None
+        return _naive(seconds).replace(tzinfo=UTC).astimezone(self.zone or self.offsets.zone)
+
+    def spelled(self, seconds: Decimal) -> str:
+        """For a message, so that a date shows how it was understood."""
+        text = self.stamp(seconds).text
+        date = self.date_at(seconds) if self.has_numbers else None
+        return f"{text} ({date.isoformat(' ', 'seconds')})" if date else text
+
+    def describe(self, seconds: Decimal | float) -> str:
+        """A span, for a message."""
+        days = float(seconds) / DAY
+        if days >= 3 and seconds_in(self.time_unit):
+            return f"{days / 365.25:,.1f} years" if days > 700 else f"{days:,.0f} days"
+        return f"{float(seconds) / float(self.unit_seconds):,.6g} {self.time_unit}"
 
     def stamp(self, seconds: Decimal) -> Stamp:
         """For a time that no row has, such as the end of a window."""
         if self.style is None or self.has_numbers:
-            number = (seconds / self._tick()).normalize()
+            number = (seconds / self.tick()).normalize()
             return Stamp(f"{number:f}", float(number))
         moment = _naive(seconds)
-        if self.style == "a time of day":
+        if self.style == TIME_OF_DAY:
             return Stamp(moment.time().isoformat(), moment)
-        if zone := self.zone or self.offset:
-            moment = moment.replace(tzinfo=UTC).astimezone(zone)
+        if self.style == ZONED:
+            moment = moment.replace(tzinfo=UTC).astimezone(self.zone or self.offsets.zone)
+            moment = (
+                moment
+                if self.zone
+                else moment.astimezone(timezone(moment.utcoffset() or timedelta()))
+            )
         return Stamp(moment.isoformat(" "), moment)
 
     def midnight_before(self, seconds: Decimal) -> Decimal:
         moment = self.stamp(seconds).value
         if not isinstance(moment, datetime):
             return Decimal(0)
-        return _seconds(moment.replace(hour=0, minute=0, second=0, microsecond=0, fold=0))
+        return seconds_of(moment.replace(hour=0, minute=0, second=0, microsecond=0, fold=0))
 
-    def _tick(self) -> Decimal:
+    def day_start(self, seconds: Decimal) -> Decimal:
+        """The midnight before, also for numbers that name a date; else 0."""
+        if self.style == TIME_OF_DAY or (date := self.date_at(seconds)) is None:
+            return Decimal(0)
+        midnight = date.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
+        return round(seconds - seconds_of(date) + seconds_of(midnight), 2)
+
+    def tick(self) -> Decimal:
         """Seconds per unit of a time that is a plain number."""
         if (unit := self.number_unit) != self.time_unit:
             self._need_unit()
         return seconds_in(unit) or Decimal(1)
 
-    def _keep_to(self, style: str, text: str) -> None:
+    def _keep_to(self, style: str, text: str, column: str) -> None:
         if self.style is None:
-            if style != "a number":
+            if style != NUMBER:
                 self._need_unit()
             self.style = style
         elif style != self.style:
-            cause = f"`{text[:40]}` is {style}, but the first time was {self.style}."
-            raise InputError(cause, "Write all times alike.")
+            cause = f"`{text[:40]}` in `{column}` is {style}, but the first time was {self.style}."
+            remedy = "Write all times alike."
+            if NUMBER in (style, self.style):
+                mark = text[:12] if style == NUMBER else 0
+                remedy += (
+                    f" If a number stands for no time, add `data: {{missing: [{mark}]}}` to the "
+                    "study. If another column has the time then, name both, as in "
+                    "`data: {columns: {departures: [left, gave_up]}}`."
+                )
+            elif {style, self.style} == {LOCAL, ZONED}:
+                remedy += " Or give the zone of the local ones as `data.timezone`."
+            raise InputError(cause, remedy)
 
     def _need_unit(self) -> None:
         if seconds_in(self.time_unit) is None:
@@ -149,7 +236,18 @@ class Clock:
             raise Fatal(cause, f"Add `data: {{time_unit: UNIT}}` to the study. {UNIT_REMEDY}")
 
 
-def _seconds(moment: datetime) -> Decimal:
+def time_of_day(text: str) -> Decimal | None:
+    """In seconds. The hours may go beyond 24."""
+    if not (text.isascii() or text[-3:-2].isspace()) or not (match := CLOCK_TIME.fullmatch(text)):
+        return None
+    hour, half = int(match[1]), (match[4] or "").lower()
+    if half and hour > 12:
+        return None
+    hour = hour % 12 + 12 * (half == "p") if half else hour
+    return Decimal((match[3] or "0").replace(",", ".")) + hour * 3600 + int(match[2]) * 60
+
+
+def seconds_of(moment: datetime) -> Decimal:
     zoned = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
     return Decimal((zoned - _EPOCH) // _MICROSECOND).scaleb(-6)
 

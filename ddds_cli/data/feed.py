@@ -1,80 +1,228 @@
-"""From a source of any kind, in any form, to observations."""
+"""From data of any kind, in any form, to a study's observations."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import deepcopy
+from dataclasses import replace
+from decimal import Decimal
+from functools import partial
+from itertools import chain
 
-from ddds_cli.data.intervals import Intervals
+import numpy as np
+
+from ddds_cli.contract.calendar import Calendar
+from ddds_cli.data import passes
+from ddds_cli.data.clock import Clock
+from ddds_cli.data.columns.sensors import SensorColumns
+from ddds_cli.data.forms.log import WholeLog
+from ddds_cli.data.forms.paces import LATE, own_beat
+from ddds_cli.data.opening import begun, describe, prepare, quiet_rows
+from ddds_cli.data.plausibility.survey import Survey, Wanted, survey_of
+from ddds_cli.data.plausibility.values import Expectation
 from ddds_cli.data.position import Position
-from ddds_cli.data.rows import Heading, Row, located, read_rows
-from ddds_cli.data.tables.sources import Break, Source
-from ddds_cli.data.timeline import Timed, Timeline
-from ddds_cli.data.windows import EventTable, JobLog
-from ddds_cli.errors import Fatal, InputError
+from ddds_cli.data.tables.account import Account, Report
+from ddds_cli.data.tables.following import followed
+from ddds_cli.data.tables.protocol import DEFAULT_BAUD
+from ddds_cli.data.tables.rows import LOGS, Form, Heading, Item
+from ddds_cli.data.tables.sources import Source
+from ddds_cli.data.tables.table import Data, Table, find_sources, names_in
+from ddds_cli.data.timeline import Task, Timed, Timeline
+from ddds_cli.data.times import MICRO
+from ddds_cli.errors import InputError, Place
 from ddds_cli.notices import Notices
+from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study
 
-SKIPPED = "skipped"
-
-_READERS: dict[str, type[Intervals | EventTable | JobLog]] = {
-    "counts": Intervals,
-    "totals": Intervals,
-    "events": EventTable,
-    "log": JobLog,
-}
+FIRST_SHOWN = 10
 
 
-def read_observations(
-    source: Source, study: Study, dt: float, position: Position, notices: Notices
-) -> Iterator[Timed]:
+def open_feed(
+    study: Study,
+    data: Data,
+    cell: Cell | None = None,
+    notices: Notices | None = None,
+    position: Position | None = None,
+    *,
+    skip_bad_rows: bool = False,
+    follow: bool = False,
+    baud: int = DEFAULT_BAUD,
+    wait: bool = False,
+) -> "Feed":
     """The observations after `position`, which moves along with them.
 
-    A file is checked to its end first, so that a fault in it shows before anything is written.
+    Files are checked to their end first, so that a fault in them shows before anything is written.
     """
-    if not source.is_live:
-        _learn_spelling(source, study, position)
-        for _ in _observations(Timeline(study, dt, source, deepcopy(position), Notices())):
-            pass
-    return _observations(Timeline(study, dt, source, position, notices))
+    notices = notices or Notices()
+    sources = find_sources(data, study.data.options.sheet, notices, baud, wait)
+    if follow and (fixed := [source for source in sources if source.is_live]):
+        raise InputError(
+            "Only a file can be followed.", "Leave out --follow.", Place(fixed[0].name)
+        )
+    patterns = names_in(data) if follow else ()
+    return Feed(study, sources, cell, notices, position, skip_bad_rows, patterns)
 
 
-def _learn_spelling(source: Source, study: Study, position: Position) -> None:
-    """One 13/02/2024 or 0,25 anywhere in a file settles how to read the rest."""
-    clock = position.clock
-    for row in read_rows(source, study, _forget_heading(position), Notices()):
-        if isinstance(row, InputError):
-            break
-        if isinstance(row, Row):
-            for role, text in row.cells.items():
-                if role not in ("kind", "label") and not text.isdigit():
-                    clock.numbers.learn(text)
-                    clock.timestamps.learn(text)
+def form_of(study: Study, data: Data) -> Form | None:
+    """None if the data are empty."""
+    sources = find_sources(data, study.data.options.sheet, Notices())
+    columns = SensorColumns(study, next(study.cells()).sensors)
+    layout = Table(sources, columns, study.data.options, Heading()).choose_parts(Notices())
+    return layout.form if layout else None
 
 
-def _forget_heading(position: Position) -> Heading:
-    position.clock.heading = Heading()
-    return position.clock.heading
+class Feed:
+    """Iterate over it once. With `patterns`, the last file and those that succeed it are followed.
+
+    For files, `inputs` is their course as (model time from which it holds, setting, value), rows of
+    the future included, and `first` holds the first few observations.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        sources: Sequence[Source],
+        cell: Cell | None = None,
+        notices: Notices | None = None,
+        position: Position | None = None,
+        skip_bad_rows: bool = False,
+        patterns: Sequence[str] = (),
+    ) -> None:
+        cell, options = cell or next(study.cells()), study.data.options
+        self.position = position = position or Position(Clock.of(study))
+        position.may_grow |= bool(patterns)
+        kind = "followed" if patterns else sources[0].kind
+        self.is_live = kind != "file"
+        self.inputs: list[tuple[float, str, float]] = []
+        self.first: list[Timed] = []
+        self._task = Task(study, cell, kind, Expectation(cell))
+        skips = self.is_live or skip_bad_rows or options.bad_rows == "skip"
+        self._report = Report(notices or Notices(), Account(), skips, self.is_live)
+        columns = SensorColumns(study, cell.sensors)
+        self._table = Table(sources, columns, options, position.clock.heading, position.may_grow)
+        self._ahead = position  # where a pass over a file ended
+        self._observations: Callable[[], Iterator[Timed]] = self._of_stream
+        if kind in ("file", "followed"):
+            position.latest = None
+            self._open_files(patterns)
+
+    def __iter__(self) -> Iterator[Timed]:
+        return self._observations()
+
+    @property
+    def calendar(self) -> Calendar | None:
+        return self._ahead.calendar
+
+    @property
+    def account(self) -> Account:
+        """Of a stream, so far."""
+        describe(self._report, self._ahead.clock)
+        return self._report.account
+
+    def _timeline(self, position: Position | None = None, report: Report | None = None) -> Timeline:
+        return Timeline(self._task, position or self.position, report or self._report)
+
+    def _of_stream(self) -> Iterator[Timed]:
+        timeline = self._timeline()
+        items = begun(self._table.rows(self._report), timeline.clock, timeline.dt, self._report)
+        if (first := next(items, None)) is not None:
+            yield from passes.of_stream(chain([first], items), timeline)
+
+    def _open_files(self, patterns: Sequence[str]) -> None:
+        table, timeline, notices = self._table, self._timeline(), self._report.notices
+        has_header = prepare(table, timeline.clock, timeline.dt, notices)
+        if patterns:
+            if (last := table.parts[-1]).within:
+                cause = "Only a file of plain text can be followed."
+                raise InputError(cause, "Leave out --follow.", Place(last.name))
+            if has_header and timeline.layout.form in ("counts", "totals"):
+                self._survey(quiet_rows(table), timeline)
+            table.heading.layout = None
+            table.successors = partial(followed, table.parts, patterns, notices)
+        elif not has_header:
+            self._observations = lambda: iter(())
+            list(table.rows(self._report))
+        elif timeline.layout.form in LOGS:
+            log = WholeLog(table.rows(self._report), timeline)
+            self._check(log.windows, lambda ahead: _later_inputs(log, ahead))
+        else:
+            self._open_ordered(timeline)
+
+    def _open_ordered(self, timeline: Timeline) -> None:
+        table, kept = self._table, None  # `kept` are all rows, where they had to be sorted
+        if timeline.layout.form == "long":
+            rows = table.rows(self._report)
+            kept = passes.widener(timeline).of_file(rows, True, self.position.may_grow)
+        survey = self._survey(quiet_rows(table) if kept is None else kept, timeline)
+        if survey.is_newest_first:
+            if len(table.parts) > 1:
+                table.parts.reverse()
+            kept = list(table.rows(self._report))[::-1]
+            survey = self._survey(kept, timeline)
+            self._report.account.remarks["order"] = (
+                "The rows are newest first, and are turned round."
+            )
+        future: list[Item] = []
+
+        def observations(timeline: Timeline) -> Iterator[Timed]:
+            future.clear()
+            table.heading = timeline.clock.heading
+            items = survey.screened(table.rows(timeline.report) if kept is None else kept)
+            return passes.in_order(passes.until(items, survey.future, future), timeline)
+
+        self._check(observations, lambda ahead: passes.future_inputs(future, ahead))
+
+    def _survey(self, items: Iterable[Item], timeline: Timeline) -> Survey:
+        task, dt = self._task, timeline.dt
+        values, inputs = (*timeline.sensors, "kind"), tuple(task.study.inputs.columns)
+        has_start = timeline.options.start is not None
+        wanted = Wanted(dt, timeline.longest_gap, has_start, values, timeline.counters, inputs)
+        clock = replace(deepcopy(timeline.clock), heading=self._table.heading)
+        survey = survey_of(items, clock, wanted, self._report.notices)
+        rows = Decimal(np.median(np.diff(survey.times))) if len(survey.times) > 1 else dt
+        for name, times in survey.own_times.items():
+            if not 2 < len(times) < len(survey.times) or timeline.has_totals:
+                continue
+            beat = task.beats[name] = own_beat(times)
+            options = timeline.options
+            is_free = options.intervals != "regular" and options.empty_counts == "auto"
+            if beat and beat >= LATE * max(dt, rows) and is_free and not survey.is_newest_first:
+                task.slow.add(name)
+                self._report.notices.once(
+                    f"slow {name}",
+                    f"`{name}` comes every {timeline.describe(beat)}, and each value is taken to "
+                    f"cover that time. If it covers only its own row, set `data.empty_counts: "
+                    f"lost`.",
+                )
+        return survey
+
+    def _check(
+        self,
+        observations: Callable[[Timeline], Iterator[Timed]],
+        future: Callable[[Timeline], Iterable[tuple[float, dict[str, float]]]],
+    ) -> None:
+        """Make a pass that tells all and yields nothing. The one that counts is then silent."""
+        self._ahead = deepcopy(self.position)
+        ahead, held = self._timeline(self._ahead), dict[str, float]()
+
+        def note(time: float, inputs: dict[str, float]) -> None:
+            self.inputs += [(time, n, value) for n, value in inputs.items() if held.get(n) != value]
+            held.update(inputs)
+
+        if self.position.reached is not None:
+            note(ahead.model_time(self.position.reached), self.position.inputs)
+        for timed in observations(ahead):
+            note(timed.observation.start, dict(timed.inputs))
+            if len(self.first) < FIRST_SHOWN:
+                self.first.append(timed)
+        for time, inputs in future(ahead):
+            note(time, inputs)
+        self._report.refuse_bad_rows()
+        self.position.clock.offsets = deepcopy(self._ahead.clock.offsets)
+        self._observations = lambda: observations(self._timeline(report=Report(is_live=True)))
 
 
-def _observations(timeline: Timeline) -> Iterator[Timed]:
-    source, position, reader = timeline.source, timeline.position, None
-    if not source.is_live:
-        _forget_heading(position)
-        position.latest = None
-    for row in read_rows(source, timeline.study, position.clock.heading, timeline.notices):
-        if isinstance(row, Break):
-            timeline.lost = position.reached is not None
-            continue
-        try:
-            if isinstance(row, InputError):
-                raise row
-            reader = reader or _READERS[timeline.layout.form](timeline)
-            yield from reader.take(row)
-        except InputError as error:
-            fault = located(error, row.place) if isinstance(row, Row) else error
-            if isinstance(error, Fatal) or not source.is_live:
-                raise fault from None
-            # A lost event spoils no other; after a lost count, the next one's start is unknown.
-            timeline.lost |= isinstance(reader, Intervals)
-            timeline.notices.sparingly(SKIPPED, f"{fault.place}: Skipped. {fault.cause}")
-    if reader:
-        yield from reader.finish()
+def _later_inputs(log: WholeLog, timeline: Timeline) -> Iterator[tuple[float, dict[str, float]]]:
+    """Each from the start of its window."""
+    if (reached := timeline.position.reached) is not None:
+        for micros, inputs in log.inputs:
+            if (ahead := Decimal(micros - 1) / MICRO - reached) >= 0:
+                yield timeline.model_time(reached + ahead // timeline.dt * timeline.dt), inputs

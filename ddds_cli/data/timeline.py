@@ -1,18 +1,22 @@
 """Putting rows in their place in the model's time, and keeping them in order."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, Decimal
+from functools import cached_property
 from typing import NamedTuple
 
 from ddds_cli.contract.observation import Observation
-from ddds_cli.data.clock import Moment, Stamp
-from ddds_cli.data.layout import Layout
+from ddds_cli.contract.settings import declared_settings
+from ddds_cli.data.clock import TIME_OF_DAY, Clock, Moment, Stamp, time_of_day
+from ddds_cli.data.plausibility.values import Expectation
 from ddds_cli.data.position import Position
-from ddds_cli.data.rows import Row
-from ddds_cli.data.tables.numbers import is_missing
-from ddds_cli.data.tables.sources import Source
-from ddds_cli.errors import InputError, Place
-from ddds_cli.notices import Notices
+from ddds_cli.data.spelling.numbers import is_missing
+from ddds_cli.data.tables.account import Report
+from ddds_cli.data.tables.rows import Layout, Row, further, input_role
+from ddds_cli.data.times import Times
+from ddds_cli.errors import Fatal, InputError, Place
+from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study
 
 OPEN_WINDOW = "open window"
@@ -27,63 +31,125 @@ class Timed(NamedTuple):
     inputs: Mapping[str, float] = {}  # by setting, the values in force during the span
 
 
-class Timeline:
-    """What the readers of all forms share."""
+@dataclass(frozen=True)
+class Task:
+    """What stays the same in every pass over the data."""
 
-    def __init__(
-        self, study: Study, dt: float, source: Source, position: Position, notices: Notices
-    ) -> None:
-        self.study, self.source, self.position, self.notices = study, source, position, notices
-        self.clock = position.clock
+    study: Study
+    cell: Cell
+    kind: str  # of the source
+    expectation: Expectation
+    # From a survey of a file: for a counter, its own regular distance, or None if it has none.
+    beats: dict[str, Decimal | None] = field(default_factory=dict)
+    slow: set[str] = field(default_factory=set)  # the counters that skip rows as a rule
+
+
+class Timeline:
+    """What the readers of all forms share, in one pass."""
+
+    def __init__(self, task: Task, position: Position, report: Report) -> None:
+        self.task, self.study, self.position, self.report = task, task.study, position, report
+        self.notices, self.account, self.clock = report.notices, report.account, position.clock
+        self.options, self.times = task.study.data.options, Times(position.clock)
+        self.sensors, self.is_live = task.cell.sensors, task.kind != "file"
+        self.counters = tuple(name for name in self.sensors if name in task.study.model.counters)
         self.unit = self.clock.unit_seconds
-        self.dt = Decimal(str(dt)) * self.unit
+        self.dt = self.seconds(task.cell.twin_settings.dt)
         self.lost = False  # whether lines were lost since the last row
         # After a restart, the same file or pipe brings the old rows again.
-        self.replay_until = position.reached if source.kind != "serial" else None
+        self.replay_until = position.reached if task.kind != "serial" else None
         self._strays: list[Decimal] = []
+        self._inputs: dict[tuple[str, str], float] = {}
 
     @property
     def layout(self) -> Layout:
         assert self.clock.heading.layout
         return self.clock.heading.layout
 
+    @property
+    def has_totals(self) -> bool:
+        return "totals" in (self.layout.form, self.options.form) or self.clock.heading.has_totals
+
+    @cached_property
+    def longest_gap(self) -> Decimal:
+        return self.seconds(self.options.longest_gap or 0)
+
+    def seconds(self, span: float) -> Decimal:
+        return Decimal(str(span)) * self.unit
+
     def model_time(self, seconds: Decimal) -> float:
         assert self.position.origin is not None
         return float((seconds - self.position.origin) / self.unit)
 
-    def describe(self, seconds: Decimal) -> str:
-        return f"{float(seconds / self.unit):,.6g} {self.clock.time_unit}"
+    def describe(self, seconds: Decimal | float) -> str:
+        return self.clock.describe(seconds)
 
     def number(self, row: Row, role: str) -> Decimal | None:
-        """None for an empty cell."""
-        if is_missing(text := row.cells.get(role, "")):
-            return None
-        delimiter = self.clock.heading.delimiter
-        return self.clock.numbers.require(text, self.layout.column(role), delimiter)
+        """None for an empty cell. Of several columns, the sum."""
+        total, index = None, 0
+        while (text := row.cells.get(own := further(role, index))) is not None:
+            if is_missing(text):
+                return None
+            column, delimiter = self.layout.column(own), self.clock.heading.delimiter
+            number = self.clock.numbers.require(text, column, delimiter)
+            total, index = number if total is None else total + number, index + 1
+        return total
+
+    def screened(self, sensor: str, number: Decimal, span: Decimal, where: object) -> bool:
+        """Whether this value of a sensor is one. If it is strange, the user hears of it."""
+        expectation, length = self.task.expectation, float(span / self.unit)
+        return expectation.admits(
+            sensor, float(number), length, self.position.ranges, self.report, where
+        )
+
+    def warn_if_far(self, sensor: str, count: float, span: Decimal, where: object) -> None:
+        """For a count that ddds has worked out, and that therefore cannot be a mark."""
+        expectation, length = self.task.expectation, float(span / self.unit)
+        expectation.warn_if_far(sensor, count, length, self.position.ranges, self.report, where)
+
+    def inputs(self, row: Row) -> dict[str, float]:
+        """Those that this row has a value for."""
+        found = {}
+        for name in self.study.inputs.columns:
+            key = name, row.cells.get(input_role(name), "")
+            if key not in self._inputs:
+                if (number := self.number(row, input_role(name))) is None:
+                    continue
+                if len(self._inputs) > 10_000:
+                    self._inputs.clear()
+                declared = declared_settings(self.study.model).get(name)
+                self._inputs[key] = declared.validate(float(number)) if declared else float(number)
+            value = self._inputs[key]
+            if self.task.expectation.admits_input(
+                name, value, self.position.ranges, self.report, row.place
+            ):
+                found[name] = value
+        return found
+
+    def timed(self, stamp: Stamp, observation: Observation) -> Timed:
+        account, inputs = self.account, dict(self.position.inputs)
+        account.observations += 1
+        for name, value in (*observation.values.items(), *inputs.items()):
+            if name in self.counters and name in observation.values:
+                account.totals[name] = account.totals.get(name, 0) + value
+            else:
+                account.widen(name, value)
+        for event in observation.events or ():
+            account.totals[event.kind] = account.totals.get(event.kind, 0) + 1
+        return Timed(stamp, observation, inputs)
 
     def moment(self, row: Row, role: str, after: Decimal | None) -> Moment:
-        text = row.cells.get(role, "")
-        if ":" in text[:3] and (date := row.cells.get("date")):
-            text = f"{date} {text}"
-        return self.clock.read(text, self.layout.column(role), after)
+        return self.times.moment(row.cells, role, after)
 
     def begin(self, first: Decimal, otherwise: Decimal) -> None:
         """Fix the model's time 0, given the first time in the data."""
-        position, start = self.position, self.study.data.options.start
-        if start is not None:
-            try:
-                origin = self.clock.read(start, "data.start").seconds
-            except InputError:
-                cause = (
-                    f"`data.start` is `{start[:40]}`, but the times here are {self.clock.style}."
-                )
-                raise InputError(cause, "Write it as the times in the data are written.") from None
-            self.replay_until = origin  # earlier rows are passed over
+        if self.options.start is not None:
+            origin = self.replay_until = start_of(self.clock, self.options.start, first)
         elif self.clock.has_numbers and 0 < first <= NEAR_ZERO_STEPS * self.dt:
             origin = Decimal(0)
         else:
             origin = otherwise
-        position.origin = position.reached = origin
+        self.position.origin = self.position.reached = origin
 
     def edge_before(self, seconds: Decimal) -> Decimal:
         """The last multiple of `dt`, counted from midnight or from 0, that is before this time."""
@@ -97,12 +163,11 @@ class Timeline:
         position.latest = moment.seconds
         time = moment.seconds + position.shift
         if self.replay_until is not None and time <= self.replay_until:
-            until = self.clock.stamp(self.replay_until - position.shift).text
-            self.notices.once("replay", f"Passing over the rows up to {until}.")
+            self.pass_over(row, self.replay_until)
             return None
         in_order = time > last or (ties and time == last)
-        if not in_order or time - last > MAX_GAP_STEPS * self.dt:
-            if not self.source.is_live or cells in position.recent or not self._persists(time):
+        if not in_order or time - last > max(MAX_GAP_STEPS * self.dt, self.longest_gap):
+            if not self.is_live or cells in position.recent or not self._persists(time):
                 raise self._disorder(moment, time - last)
             position.shift += last + self.dt - time
             position.totals, time = {}, last + self.dt
@@ -110,9 +175,22 @@ class Timeline:
                 "clock", f"{row.place}: The clock was reset; carrying on from {moment.stamp.text}."
             )
         self.replay_until, self._strays = None, []
-        if self.source.is_live:
+        if self.is_live:
             position.recent.append(cells)
+        self.note_time(moment.seconds)
         return time
+
+    def note_time(self, seconds: Decimal) -> None:
+        self.account.times = (self.account.times or (seconds,))[0], seconds
+
+    def pass_over(self, row: Row | None, until: Decimal, count: int = 1) -> None:
+        is_start = until == self.position.origin
+        self.account.left_out["before the start" if is_start else "as used before"] += count
+        if row and is_start:
+            self.position.inputs |= self.inputs(row)
+        if not self.notices.counts["replay"]:
+            text = self.clock.stamp(until - self.position.shift).text
+            self.notices.once("replay", f"Passing over the rows up to {text}.")
 
     def _persists(self, time: Decimal) -> bool:
         """One stray time is a garbled line. Several in order come from a clock that was reset."""
@@ -130,7 +208,7 @@ class Timeline:
                 "Correct it, or check `dt`, `data.time_unit` and `data.clock_unit`.",
             )
         remedy = "Sort the rows by time." if step else "Keep one row for each time."
-        if self.clock.style == "a time of day" and step < -12 * 3600:
+        if self.clock.style == TIME_OF_DAY and step < -12 * 3600:
             remedy = "If midnight passes here, add a `date` column, or write whole timestamps."
         if self.clock.lacks_zone and step >= -3600:
             remedy += " If summer time ends here, name the zone: `data: {timezone: Europe/Paris}`."
@@ -144,28 +222,6 @@ class Timeline:
             "The data end within a window. With --checkpoint, it waits for rows that pass its end.",
         )
 
-    def doubt_unit(self, evidence: str) -> None:
-        remedy = "Check `dt` and `data.time_unit`."
-        if self.clock.has_numbers:
-            remedy = (
-                f"The times are read as {self.clock.number_unit}; `data.clock_unit` names another "
-                "unit, such as `ms`, or `d` for a spreadsheet's day numbers."
-            )
-        self.notices.once(
-            "unit", f"Warning: {evidence}, and `dt` is {self.describe(self.dt)}. {remedy}"
-        )
-
-    def doubt_day_numbers(self, first: Decimal, last: Decimal) -> None:
-        """Spreadsheets may export a date as its number of days since 1900."""
-        first_day, last_day = first / self.unit, last / self.unit
-        is_plain = self.clock.has_numbers and self.clock.number_unit == self.clock.time_unit
-        if (
-            is_plain
-            and self.unit < 86400
-            and 25_000 < first_day <= last_day < first_day + 400 < 75_000
-        ):
-            self.doubt_unit(f"all times lie within {self.describe(last - first)}")
-
     def tell_of_summer_time(self, place: Place, moment: Moment, excess: Decimal) -> None:
         """`excess` is by how much a step between rows is longer than the one before."""
         hour = getattr(moment.stamp.value, "hour", None)
@@ -175,3 +231,17 @@ class Timeline:
                 f"{place}: An hour is missing before {moment.stamp.text}. If summer time begins "
                 "here, name the zone, as in `data: {timezone: Europe/Paris}`.",
             )
+
+
+def start_of(clock: Clock, start: str, first: Decimal) -> Decimal:
+    """`data.start` on the data's clock. A bare time of day is on the date of the first time."""
+    stamp = clock.stamp(first)
+    if clock.style != TIME_OF_DAY and not clock.has_numbers and time_of_day(start) is not None:
+        start = f"{stamp.text[:10]} {start}"
+    try:
+        return clock.read_beside(Times(clock).text({"start": start}, "start"), first)
+    except InputError:
+        cause = f"`data.start` is `{start[:40]}`, but the times here are {clock.style}."
+        raise Fatal(
+            cause, f"Write it as the times in the data are written: {stamp.text}."
+        ) from None

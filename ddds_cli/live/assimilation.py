@@ -11,9 +11,11 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ddds_cli.data.clock import Stamp, time_unit_of
-from ddds_cli.data.feed import SKIPPED, read_observations
+from ddds_cli.data.feed import open_feed
+from ddds_cli.data.tables.account import WAITING, Account
+from ddds_cli.data.tables.files import expanded
 from ddds_cli.data.tables.protocol import DEFAULT_BAUD
-from ddds_cli.data.tables.sources import find_source
+from ddds_cli.data.tables.table import Data, names_in
 from ddds_cli.data.timeline import OPEN_WINDOW, Timed
 from ddds_cli.errors import InputError, Place
 from ddds_cli.live.checkpoint.file import Checkpoint, defaults_of, identity_of
@@ -45,11 +47,12 @@ class Assimilated:
     misfit: int = 0
     accuracy: Mapping[str, Accuracy] = field(default_factory=dict)
     stopped: KeyboardInterrupt | None = None
+    read: Account | None = None  # what was read from the data, and what was left out
 
 
 def assimilate(
     study: Study | File,
-    data: File,
+    data: Data,
     out: File | TextIO | None = None,
     *,
     format: str | None = None,
@@ -63,27 +66,38 @@ def assimilate(
     records: File | None = None,
     baud: int = DEFAULT_BAUD,
     wait: bool = False,
+    follow: bool = False,
+    skip_bad_rows: bool = False,
+    on_read: Callable[[Account], None] = lambda _: None,
     on_row: Callable[[Mapping[str, Any]], None] | None = None,
     on_notice: Callable[[str], None] = lambda _: None,
 ) -> Assimilated:
     """Run the filter of a study's one cell on `data`, and write a row per observation to `out`.
 
-    `data` is a file, `-` for stdin, a serial port, or a results folder with the cell's twin run.
+    `data` is a file, a pattern or several of them, `-` for stdin, a serial port, or a results
+    folder with the cell's twin run. `on_read` hears what was read: of files before the filter
+    starts, and of a stream at its end.
     `out` is a file or a text stream, by default stdout. `what_if` changes the model's settings
     for the forecast alone. The other arguments are the command's options; see docs/real-data.md.
     """
     study = open_study(study)
     target = Path(out) if isinstance(out, str | PathLike) else out or sys.stdout
     written = {"--out": target, "--checkpoint": checkpoint, "--report": report}
-    _check_files(written, [data, truth])
+    names = expanded(names_in(data))
+    _check_files(written, [*names, truth])
+    is_stored = len(names) == 1 and Path(names[0]).is_dir()
+    if is_stored and (follow or skip_bad_rows):
+        raise InputError(
+            "A results folder has no rows to follow or skip.", "Leave that option out."
+        )
     if replication < 0 or baud <= 0:
         raise InputError("--replication or --baud is too low.", "Use at least 0 and 1.")
     if forecast is None and (thresholds or what_if):
         raise InputError("A threshold or a what-if needs a forecast.", "Add --forecast SPAN.")
 
-    variables = tuple(study.model.variables)
-    if truth and Path(data).is_file():  # beside a live source, the truth may be written as it runs
-        check_truth(Path(truth), variables)
+    # Beside a live source, the truth may be written as it runs.
+    if truth and Path(names[0]).is_file() and not follow:
+        check_truth(study, Path(truth))
 
     cell, notices = only_cell(study), Notices(on_notice)
     cell.check_smoothing(inf)
@@ -102,34 +116,52 @@ def assimilate(
 
     with closing(run.output):
         run.resume()
-        if Path(data).is_dir():
-            stored = stored_observations(Path(data), cell, replication)
+        feed = None
+        if is_stored:
+            stored = stored_observations(Path(names[0]), cell, replication)
             observations: Iterator[Timed] = (
                 timed for timed in stored if timed.observation.end > tracker.memory.time
             )
         else:
-            source = find_source(str(data), baud, wait, notices)
-            if source.is_live:
-                warm_up(cell)
-                run.pace, tracker.is_live = Pace(notices), True
             position = tracker.memory.position
             position.may_grow = checkpoint is not None
-            observations = read_observations(source, study, tracker.dt, position, notices)
-        outcome = replace(run.follow(observations), skipped=notices.counts[SKIPPED])
+            feed = open_feed(
+                study,
+                data,
+                cell,
+                notices,
+                position,
+                skip_bad_rows=skip_bad_rows,
+                follow=follow,
+                baud=baud,
+                wait=wait,
+            )
+            if feed.is_live:
+                warm_up(cell)
+                run.pace, tracker.is_live = Pace(notices), True
+            else:
+                on_read(feed.account)
+            observations = iter(feed)
+        outcome = run.follow(observations)
+        if feed:
+            outcome = replace(outcome, skipped=feed.account.left_out["bad"], read=feed.account)
+            if feed.is_live:
+                on_read(feed.account)
 
-    if tracker.memory.last is None and not (outcome.stopped or notices.counts[OPEN_WINDOW]):
-        remedy = "Give rows of data under a header; docs/real-data.md shows the forms."
-        raise InputError("There are no observations.", remedy, Place(str(data)))
+    is_waiting = notices.counts[OPEN_WINDOW] or notices.counts[WAITING]
+    if tracker.memory.last is None and not (outcome.stopped or is_waiting):
+        remedy = "Give rows of data under a header; docs/data-files.md shows the forms."
+        raise InputError("There are no observations.", remedy, Place(names[0]))
     if records is not None:
         write_records(Path(records), tracker.filter.model, kept)
     if history and history.times:
-        clock = tracker.memory.position.clock
-        true_values = read_truth(Path(truth), history, variables, clock) if truth else {}
+        position = tracker.memory.position
+        true_values = read_truth(study, Path(truth), history, position, notices) if truth else {}
         outcome = replace(outcome, accuracy=accuracy_of(history, true_values))
         if report:
             from ddds_cli.live.report import write_report
 
-            title = study.name, "stdin" if data == "-" else Path(data).name
+            title = study.name, "stdin" if names == ["-"] else Path(names_in(data)[0]).name
             write_report(Path(report), title, identity, tracker, history, true_values, notices.told)
     return outcome
 

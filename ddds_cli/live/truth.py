@@ -1,23 +1,20 @@
 """Scoring a run against a table of true values."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
-from itertools import islice
-from math import nan
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
 from ddds_cli.arrays import Floats
-from ddds_cli.data.clock import Clock
-from ddds_cli.data.rows import DELIMITERS, MAX_TITLE_LINES, Heading, located, split_cells
-from ddds_cli.data.tables.lines import is_parquet, read_lines
-from ddds_cli.data.tables.numbers import is_missing
-from ddds_cli.data.tables.sources import file_source
+from ddds_cli.data.clock import seconds_of
+from ddds_cli.data.position import Position
 from ddds_cli.errors import InputError, Place
 from ddds_cli.live.history import History
-from ddds_cli.notation.keys import match_key
+from ddds_cli.notices import Notices
+from ddds_cli.study.study import Study
 
 
 @dataclass(frozen=True)
@@ -36,38 +33,28 @@ class Accuracy:
         )
 
 
-def check_truth(path: Path, variables: tuple[str, ...]) -> None:
-    """Refuse before the run a file that could never score it."""
-    if not any(_header(line, variables)[0] for line in islice(_lines(path), MAX_TITLE_LINES)):
-        raise _useless(path, "There is no column of a variable beside a `time`.", variables)
+def check_truth(study: Study, path: Path) -> None:
+    from ddds_cli.data.truths import check_truths
+
+    check_truths(study, path)
 
 
 def read_truth(
-    path: Path, history: History, variables: tuple[str, ...], clock: Clock
+    study: Study, path: Path, history: History, position: Position, notices: Notices
 ) -> dict[str, Floats]:
     """Per variable in the file, its true value at each of the history's times, or NaN."""
-    index_of = {_instant(time): index for index, time in enumerate(history.times)}
-    clock, after = replace(clock, heading=Heading(clock.heading.layout)), None
-    columns: dict[str, int] = {}
-    truth: dict[str, Floats] = {}
-    for number, line in enumerate(_lines(path), 1):
-        try:
-            if not columns:
-                columns, clock.heading.delimiter = _header(line, variables)
-                truth = {v: np.full(len(history.times), nan) for v in variables if v in columns}
-                continue
-            cells = dict(enumerate(split_cells(line, clock.heading.delimiter)))
-            if not any(cells.values()):
-                continue
-            after, stamp = clock.read(cells.get(columns["time"], ""), "time", after)
-            if (index := index_of.get(_instant(stamp.value))) is not None:
-                for name, values in truth.items():
-                    values[index] = _number(cells.get(columns[name], ""), name, clock)
-        except InputError as error:
-            raise located(error, Place(str(path), number)) from None
-    if not any(np.isfinite(values).any() for values in truth.values()):
-        raise _useless(path, "No true value has the time of an estimate.", variables)
-    return truth
+    from ddds_cli.data.truths import read_truths
+
+    truths, clock = read_truths(study, path, None, position, notices), position.clock
+    seconds = (
+        seconds_of(time) if isinstance(time, datetime) else Decimal(repr(time)) * clock.tick()
+        for time in history.times
+    )
+    frame = truths.at([float((time - truths.origin) / clock.unit_seconds) for time in seconds])
+    if not frame.notna().any(axis=None):
+        remedy = "Write its times as those of the data are written."
+        raise InputError("No true value has the time of an estimate.", remedy, Place(str(path)))
+    return {str(name): frame[name].to_numpy() for name in frame}
 
 
 def accuracy_of(history: History, truth: Mapping[str, Floats]) -> dict[str, Accuracy]:
@@ -83,40 +70,3 @@ def accuracy_of(history: History, truth: Mapping[str, Floats]) -> dict[str, Accu
                 constant_rmse=float(true.std()),
             )
     return scores
-
-
-def _lines(path: Path) -> Iterator[str]:
-    source = file_source(str(path))
-    if not is_parquet(source):
-        return (line for line in read_lines(source) if isinstance(line, str))
-    import pandas as pd
-
-    try:
-        return iter(pd.read_parquet(path).to_csv(index=False).splitlines())
-    except (OSError, ValueError):
-        raise InputError("The file is damaged.", "Write it again.", Place(str(path))) from None
-
-
-def _useless(path: Path, cause: str, variables: tuple[str, ...]) -> InputError:
-    remedy = f"Give a table with `time`, as in the data, and any of: {', '.join(variables)}."
-    return InputError(cause, remedy, Place(str(path)))
-
-
-def _header(line: str, variables: tuple[str, ...]) -> tuple[dict[str, int], str]:
-    for delimiter in DELIMITERS:
-        names = [match_key(cell, ("time", *variables)) for cell in split_cells(line, delimiter)]
-        columns = {name: index for index, name in enumerate(names) if name}
-        if "time" in columns and len(columns) > 1:
-            return columns, delimiter
-    return {}, ","
-
-
-def _number(text: str, column: str, clock: Clock) -> float:
-    if is_missing(text):
-        return nan
-    return float(clock.numbers.require(text, column, clock.heading.delimiter))
-
-
-def _instant(time: float | datetime) -> float | datetime:
-    """In one zone, Python takes the two passes through a repeated hour for equal."""
-    return time.astimezone(UTC) if isinstance(time, datetime) and time.tzinfo else time

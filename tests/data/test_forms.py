@@ -65,7 +65,7 @@ def test_totals_with_a_reset_a_correction_and_a_hole(read):
         (2, 3, {"arrivals": 4}),
         (3, 5, both(3, 3)),
         (5, 6, {"departures": 1}),
-        (6, 7, {"departures": 2}),
+        (6, 7, both(3, 2)),
     ]
     assert read(HEADER + data, "data.form=totals") == expected
     assert read("time,arrivals_total,Total departures\n" + data) == expected

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ddds_cli import InputError
+from ddds_cli.data.spelling.numbers import Numbers
+from ddds_cli.data.spelling.timestamps import Timestamps
 from ddds_cli.data.tables.lines import MAX_LINE, read_lines
-from ddds_cli.data.tables.numbers import Numbers
 from ddds_cli.data.tables.sources import Source
-from ddds_cli.data.tables.timestamps import Timestamps
 
 MINUTES = ("dt=5", "data.time_unit=min")
 TIMES = [datetime(2024, 2, 12, 23, 50) + timedelta(minutes=5 * k) for k in range(4)]
@@ -142,11 +142,11 @@ def test_a_fault_is_named_with_its_row(read, data, message):
 
 
 @pytest.mark.parametrize("row", ["{0},1,1", "{0},{0}"])
-def test_a_spreadsheets_day_numbers_get_a_warning_until_the_unit_is_named(read, row):
+def test_a_spreadsheets_day_numbers_are_refused_until_the_unit_is_named(read, row):
     header = HEADER if row.endswith("1") else "entered,left\n"
     data = header + "".join(row.format(f"{45335.501 + k / 288:.10f}") + "\n" for k in range(5))
-    read(data, *MINUTES)
-    assert "day numbers" in read.told[0]
+    with pytest.raises(InputError, match=r"line 2: .*day numbers"):
+        read(data, *MINUTES)
     ends = [end for _, end, _ in read(data, *MINUTES, "data.clock_unit=d")]
     assert ends == pytest.approx([5, 10, 15, 20, 25]) and not read.told
 
@@ -193,7 +193,10 @@ def test_numbers_in_any_convention(number, marks):
 @given(st.datetimes(datetime(1970, 1, 1), datetime(2068, 1, 1)), st.booleans())
 def test_dates_in_either_order(moment, day_first):
     spelling = "%d/%m/%y %H:%M:%S.%f" if day_first else "%m-%d-%Y %I:%M:%S.%f%p"
-    assert Timestamps(day_first).read(f"{moment:{spelling}}") == moment
+    assert (
+        Timestamps("day_first" if day_first else "month_first").read(f"{moment:{spelling}}")
+        == moment
+    )
 
 
 @given(st.text("0123456789.,:/-+ eTapm²٣−"))

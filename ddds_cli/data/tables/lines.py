@@ -3,50 +3,74 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 
-from ddds_cli.data.tables.sources import Break, Source
+from ddds_cli.data.tables.sources import Break, Source, first_bytes
 from ddds_cli.errors import InputError, Place
 from ddds_cli.text import detect_encoding
 
 MAX_LINE = 65_536
-PARQUET_MAGIC = b"PAR1"
+PARQUET, ZIP, GZIP, OLD_WORKBOOK = b"PAR1", b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_NOT_TEXT = {
-    b"PK\x03\x04": ("a spreadsheet or a zip archive", "Save the table as CSV."),
-    b"\xd0\xcf\x11\xe0": ("a spreadsheet", "Save the table as CSV."),
-    b"\x1f\x8b": (
-        "compressed",
-        "Unpack it, or pipe it in: gzip -dc FILE | ddds assimilate STUDY -",
+_AS_FILE = "Give the path of the file itself, without --follow."
+_NOT_TEXT: dict[tuple[bytes, ...], tuple[str, str]] = {
+    (ZIP, OLD_WORKBOOK): ("a spreadsheet or a zip archive, which cannot be streamed", _AS_FILE),
+    (GZIP,): ("compressed, and cannot be streamed so", f"{_AS_FILE} Or pipe it through gzip -dc."),
+    (PARQUET,): ("parquet, which cannot be streamed", _AS_FILE),
+    (b"BZh9", b"\xfd7zX", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd", b"Rar!"): (
+        "packed in another way than gzip or zip",
+        "Unpack it first.",
     ),
-    PARQUET_MAGIC: ("parquet, which cannot be streamed", "Give the file's path instead."),
+    (b"<?xm", b"<htm", b"<HTM", b"<!DO", b"<tab"): (
+        "XML or HTML",
+        "Save the table as CSV or xlsx.",
+    ),
+}
+# Each with the characters that tell it from the others, whose bytes it can often decode too.
+_LEGACY = {
+    "shift_jis": re.compile("[\u3040-\u30ff\u4e00-\u9fff]+"),
+    "euc_kr": re.compile("[\uac00-\ud7af]+"),
+    "gbk": re.compile("[\u3000-\u303f\u4e00-\u9fff]+"),
+    "cp1251": re.compile("[\u0400-\u045f]{4,}"),
 }
 
 
-def is_parquet(source: Source) -> bool:
-    return source.kind == "file" and _first_bytes(source.chunks()).startswith(PARQUET_MAGIC)
+class Unfinished(str):
+    """A last line without a line end. Its writer may be in the middle of it."""
 
 
-def read_lines(source: Source) -> Iterator[str | Break]:
+class Undecoded(str):
+    """A line that is not UTF-8, read as Windows-1252, which covers Latin-1."""
+
+    raw: bytes
+
+    @property
+    def likely_encoding(self) -> str | None:
+        for encoding, letters in _LEGACY.items():
+            with suppress(UnicodeDecodeError):
+                text = self.raw.decode(encoding)
+                if letters.sub("", text).isascii() and sum(c > "\x7f" for c in text) > 1:
+                    return encoding
+        return None
+
+
+def read_lines(source: Source, encoding: str | None = None) -> Iterator[str | Break]:
     """A line over MAX_LINE characters is cut just past that length, for the caller to refuse."""
     chunks = source.chunks()
-    encoding = "utf-8"
-    if source.kind != "serial":  # a port's first bytes may be noise
-        start = _first_bytes(chunks)
-        for magic, (what, remedy) in _NOT_TEXT.items():
-            if start.startswith(magic):
-                raise InputError(f"This is {what}.", remedy, Place(source.name))
-        encoding, chunks = detect_encoding(start), chain([start], chunks)
-    return _split(chunks, encoding)
-
-
-def _first_bytes(chunks: Iterator[bytes | Break]) -> bytes:
-    start = b""
-    while len(start) < 4 and isinstance(chunk := next(chunks, None), bytes):
-        start += chunk
-    return start
+    if source.is_sheet:
+        return _split(chunks, "utf-8")
+    if source.kind == "serial":  # a port's first bytes may be noise
+        return _split(chunks, encoding or "utf-8")
+    start = first_bytes(chunks)
+    for magic, (what, remedy) in _NOT_TEXT.items():
+        if start.startswith(magic):
+            raise InputError(f"This is {what}.", remedy, Place(source.name))
+    found = detect_encoding(start)
+    is_marked = found != "utf-8-sig" or start.startswith(codecs.BOM_UTF8)
+    return _split(chain([start], chunks), found if is_marked else encoding or found)
 
 
 def _split(chunks: Iterable[bytes | Break], encoding: str) -> Iterator[str | Break]:
@@ -61,26 +85,25 @@ def _split(chunks: Iterable[bytes | Break], encoding: str) -> Iterator[str | Bre
             continue
         if not (text := decoder.decode(chunk)):
             continue
-        fresh = text.removeprefix("\n") if after_return else text
+        whole = rest + (text.removeprefix("\n") if after_return else text)
         after_return = text.endswith("\r")
-        *lines, rest = _LINE_END.split(rest + fresh)
-        for line in lines:
-            if not discard:
-                yield _repaired(line)
-            discard = False
+        *lines, rest = _LINE_END.split(whole) if "\r" in whole else whole.split("\n")
+        if discard and lines:
+            lines, discard = lines[1:], False
+        yield from lines if whole.isascii() else map(_repaired, lines)
         if len(rest) > MAX_LINE:
             if not discard:
                 yield rest[: MAX_LINE + 1]
             rest, discard = "", True
     rest += decoder.decode(b"", final=True)
-    if not discard and (rest := rest.rstrip("\x00\x1a")):
-        yield _repaired(rest)
+    if not discard and (rest := _repaired(rest.rstrip("\x00\x1a"))):
+        yield Unfinished(rest)
 
 
 def _repaired(line: str) -> str:
-    """A line that is not UTF-8 is taken for Windows-1252, which covers Latin-1."""
-    if line.isascii():
-        return line
-    if _UNDECODED.search(line):
-        line = line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-    return line.lstrip("\ufeff")
+    if line.isascii() or not _UNDECODED.search(line):
+        return line.lstrip("\ufeff")
+    raw = line.encode("utf-8", "surrogateescape")
+    repaired = Undecoded(raw.decode("cp1252", "replace"))
+    repaired.raw = raw
+    return repaired

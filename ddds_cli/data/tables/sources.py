@@ -6,7 +6,7 @@ import stat
 import sys
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -39,12 +39,17 @@ class Source:
     """A file can be read again, and must be right. The others are live: a bad line is skipped."""
 
     name: str
-    kind: Literal["file", "pipe", "serial"]
+    kind: Literal["file", "pipe", "followed", "serial"]
     chunks: Callable[[], Iterator[bytes | Break]]
+    within: str | None = None  # the name of the archive or workbook that it was taken from
+    is_sheet: bool = False
 
     @property
     def is_live(self) -> bool:
         return self.kind != "file"
+
+    def place(self, line: int) -> Place:
+        return Place(f"{self.name}, row {line}") if self.is_sheet else Place(self.name, line)
 
 
 def find_source(data: str, baud: int, wait: bool, notices: Notices) -> Source:
@@ -55,19 +60,41 @@ def find_source(data: str, baud: int, wait: bool, notices: Notices) -> Source:
     if os.name == "nt" and re.fullmatch(r"COM\d+", data, re.IGNORECASE):
         return port
     try:
-        mode = Path(data).stat().st_mode
+        status = Path(data).stat()
     except OSError as error:
         if wait:
             return port
         remedy = "Give a file, `-` or a serial port; --wait waits for a port to be plugged in."
         raise InputError(f"This cannot be read: {error.strerror}.", remedy, Place(data)) from None
-    if stat.S_ISCHR(mode):
+    if stat.S_ISCHR(status.st_mode):
         return port
-    return file_source(data) if stat.S_ISREG(mode) else replace(file_source(data), kind="pipe")
+    if stat.S_ISDIR(status.st_mode):
+        remedy = f"Name the files in it, as in '{Path(data) / '*.csv'}'."
+        raise InputError("This is a folder.", remedy, Place(data))
+    if stat.S_ISREG(status.st_mode):
+        # Only as far as it goes now: what is checked must be what is used, while a writer goes on.
+        return Source(data, "file", lambda: _file_chunks(data, status.st_size))
+    return Source(data, "pipe", lambda: _file_chunks(data, sys.maxsize))
 
 
-def file_source(name: str) -> Source:
-    return Source(name, "file", lambda: _file_chunks(name))
+def first_bytes(chunks: Iterator[bytes | Break]) -> bytes:
+    start = b""
+    while len(start) < 4 and isinstance(chunk := next(chunks, None), bytes):
+        start += chunk
+    return start
+
+
+def all_bytes(source: Source) -> bytes:
+    return b"".join(chunk for chunk in source.chunks() if isinstance(chunk, bytes))
+
+
+def pieces_of(content: bytes) -> Iterator[bytes]:
+    return (content[at : at + CHUNK_BYTES] for at in range(0, len(content), CHUNK_BYTES))
+
+
+def unreadable(name: str, error: OSError) -> InputError:
+    cause = f"This cannot be read: {error.strerror}."
+    return InputError(cause, "Give a file that you may read.", Place(name))
 
 
 def _chunks_of(stream: Any) -> Iterator[bytes]:
@@ -75,13 +102,14 @@ def _chunks_of(stream: Any) -> Iterator[bytes]:
         yield chunk
 
 
-def _file_chunks(name: str) -> Iterator[bytes]:
+def _file_chunks(name: str, size: int) -> Iterator[bytes]:
     try:
         with Path(name).open("rb") as file:
-            yield from _chunks_of(file)
+            while chunk := file.read1(min(CHUNK_BYTES, size)):
+                size -= len(chunk)
+                yield chunk
     except OSError as error:
-        cause = f"This cannot be read: {error.strerror}."
-        raise InputError(cause, "Give a file that you may read.", Place(name)) from None
+        raise unreadable(name, error) from None
 
 
 def _port_chunks(name: str, baud: int, wait: bool, notices: Notices) -> Iterator[bytes | Break]:

@@ -1,0 +1,1 @@
+"""From the rows of each form of data to observations."""

@@ -1,0 +1,94 @@
+"""What every reader does first: choose the tables, learn their spelling, put them in time order."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from copy import deepcopy
+from decimal import Decimal
+from itertools import chain, islice
+
+from ddds_cli.data.clock import Clock
+from ddds_cli.data.columns.headings import OTHER_DATES
+from ddds_cli.data.evidence import learn_spelling
+from ddds_cli.data.tables.account import MAX_BAD_ROWS, Report
+from ddds_cli.data.tables.rows import FORMS, Item, Row
+from ddds_cli.data.tables.sources import Source
+from ddds_cli.data.tables.table import Table
+from ddds_cli.data.times import Times
+from ddds_cli.errors import InputError
+from ddds_cli.notices import Notices
+
+_ROWS_FOR_A_FIRST_TIME = 100
+
+
+def prepare(table: Table, clock: Clock, dt: Decimal | None, notices: Notices) -> bool:
+    """For files. False if they hold no header, and so nothing."""
+    if (layout := table.choose_parts(notices)) is None:
+        return False
+    tell_of_guesses(clock, notices)
+    learn_spelling(quiet_rows(table), clock, dt, notices)
+    if len(table.parts) > 1:
+        table.parts.sort(key=lambda part: _first_time(table, part, clock))
+    table.heading.layout = layout
+    return True
+
+
+def begun(
+    items: Iterator[Item], clock: Clock, dt: Decimal | None, report: Report
+) -> Iterator[Item]:
+    """For a stream: waits for the first row, from which the clock learns what it can."""
+    for item in items:
+        if isinstance(item, Row):
+            tell_of_guesses(clock, report.notices)
+            learn_spelling([item], clock, dt, report.notices)
+            return chain([item], items)
+        if isinstance(item, InputError):
+            report.bad_row(item)
+    return iter(())
+
+
+def quiet_rows(table: Table) -> Iterator[Item]:
+    """For a pass that only looks. It ends early in a file that is not a table at all."""
+    report, bad = Report(), 0
+    for item in table.rows(report):
+        bad += not isinstance(item, Row)
+        if bad > max(MAX_BAD_ROWS, report.account.rows / 2):
+            return
+        yield item
+
+
+def tell_of_guesses(clock: Clock, notices: Notices) -> None:
+    layout = clock.heading.layout
+    if layout and (
+        guessed := [role for role in layout.guessed if layout.form != "log" or role != "case"]
+    ):
+        pairs = ", ".join(f"{role} = `{layout.column(role)}`" for role in guessed)
+        notices.once("guess", f"Guessed from their names: {pairs}. `data.columns` names others.")
+
+
+def describe(report: Report, clock: Clock) -> None:
+    """Complete the account with what the clock knows."""
+    account, layout = report.account, clock.heading.layout
+    if layout:
+        used = {role: at for role, at in layout.positions.items() if role != OTHER_DATES}
+        account.form = FORMS[layout.form] + ", of running totals" * clock.heading.has_totals
+        account.columns = [
+            role if layout.names[at] == role else f"{role} = `{layout.names[at]}`"
+            for role, at in sorted(used.items(), key=lambda entry: entry[1])
+        ]
+        account.unused = [n for at, n in enumerate(layout.names) if n and at not in used.values()]
+    if account.times:
+        account.first, account.last = map(clock.spelled, account.times)
+        if clock.has_numbers:
+            account.last += f", as {clock.number_unit}"
+
+
+def _first_time(table: Table, part: Source, clock: Clock) -> Decimal:
+    """A file without one is new, and goes last."""
+    times = Times(deepcopy(clock))
+    for row in islice(table.rows_of(part, Report()), _ROWS_FOR_A_FIRST_TIME):
+        layout = times.clock.heading.layout = table.heading.layout
+        for role in layout.times if layout and isinstance(row, Row) else ():
+            with suppress(InputError):
+                assert isinstance(row, Row)
+                return times.moment(row.cells, role, None).seconds
+    return Decimal("Infinity")

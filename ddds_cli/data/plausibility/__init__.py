@@ -1,0 +1,1 @@
+"""What can be read, but can hardly be meant."""

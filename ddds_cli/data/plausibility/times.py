@@ -1,0 +1,109 @@
+"""Times that can be read and can hardly be meant: far from the others, or in another unit."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from decimal import Decimal
+
+import numpy as np
+
+from ddds_cli.arrays import Floats
+from ddds_cli.contract.calendar import DAY, WEEK
+from ddds_cli.data.clock import SHEET_DAYS, Clock
+from ddds_cli.data.tables.rows import Item, Row
+from ddds_cli.errors import Fatal, InputError, Place
+from ddds_cli.notices import Notices
+
+FAR_STEPS = 100
+FAR_GAPS = 20  # times the longest gap among the other times
+FEW_ROWS, FEW_SHARE = 3, 0.02
+_RECENT_DAYS = (36_526, 55_000)  # 2000 to 2050, as a spreadsheet counts
+
+
+def least_far(dt: Decimal | None, longest_gap: Decimal) -> float:
+    """No gap up to this many seconds makes a time a stray one: a weekend never does."""
+    return float(max(WEEK, FAR_STEPS * (dt or 0), longest_gap))
+
+
+def usual_range(times: Floats, per_row: int, least: float) -> tuple[float, float]:
+    """The ends of these sorted times, without the few that a huge gap sets apart."""
+    count, gaps = len(times), np.diff(times)
+    few = min(max(FEW_ROWS * per_row, int(FEW_SHARE * count)), count // 3)
+    if count < FEW_ROWS * per_row or not few:
+        return -np.inf, np.inf
+    inner = gaps[few : count - 1 - few]
+    is_far = gaps > max(least, FAR_GAPS * (inner.max() if inner.size else gaps.min()))
+    low, high = np.flatnonzero(is_far[:few]), np.flatnonzero(is_far[-few:])
+    return times[low[-1] + 1 if low.size else 0], times[
+        count - 1 - few + high[0] if high.size else -1
+    ]
+
+
+def far_time(clock: Clock, time: float, ends: tuple[float, float], place: Place) -> InputError:
+    gap, side = (ends[0] - time, "before") if time < ends[0] else (time - ends[1], "after")
+    return InputError(
+        f"The time {clock.spelled(Decimal(f'{time:.6f}'))} is {clock.describe(gap)} {side} the "
+        f"others.",
+        f"Correct it, or list it in `data.missing` if it stands for no time. "
+        f"{gap_remedy(clock, gap)}",
+        place,
+    )
+
+
+def gap_remedy(clock: Clock, gap: float) -> str:
+    steps = float(f"{1.1 * gap / float(clock.unit_seconds):.2g}")
+    return f"If the gap is real, add `data: {{longest_gap: {steps:.12g}}}` to the study."
+
+
+def without_leaps(
+    items: Iterator[Item], time_of: Callable[[Row], Decimal | None], least: float, clock: Clock
+) -> Iterator[Item]:
+    """In a stream, a time far ahead waits for the next row to bear it out."""
+    last: Decimal | None = None
+    held: list[Item] = []
+    leap = Decimal(0)
+    for item in items:
+        time = None
+        if isinstance(item, Row):
+            with suppress(InputError):  # the row's reader will say what is wrong
+                time = time_of(item)
+        if held and time is not None and last is not None and isinstance(held[0], Row):
+            if time < leap - Decimal(least):
+                held[0] = far_time(clock, float(leap), (float(last), float(last)), held[0].place)
+            else:
+                last = leap
+            yield from held
+            held = []
+        if held or (time is not None and last is not None and time - last > least):
+            held.append(item)
+            leap = leap if time is None else time
+        else:
+            last = last if time is None else time
+            yield item
+    yield from held
+
+
+def doubt_unit(clock: Clock, dt: Decimal, evidence: str, place: Place) -> InputError:
+    remedy = "Check `dt` and `data.time_unit`."
+    if clock.has_numbers:
+        remedy = (
+            f"The times are read as {clock.number_unit}; `data.clock_unit` names their unit, such "
+            "as `ms`, or `d` for a spreadsheet's day numbers."
+        )
+    return Fatal(f"{evidence}, and `dt` is {clock.describe(dt)}.", remedy, place)
+
+
+def doubt_day_numbers(
+    clock: Clock, dt: Decimal | None, times: Floats, step: float, place: Place, notices: Notices
+) -> None:
+    """Spreadsheets may export a date as its number of days since 1900. `step` is a usual span."""
+    unit = float(clock.unit_seconds)
+    if not clock.has_numbers or clock.named_unit or unit >= DAY or not times.size:
+        return
+    first, last = times.min() / unit, times.max() / unit
+    span = clock.describe((last - first) * unit)
+    doubt = doubt_unit(clock, dt or Decimal(unit), f"All times lie within {span}", place)
+    is_dense = 0 < step < min(unit / 2, float(dt or np.inf) / FAR_GAPS)
+    if is_dense and _RECENT_DAYS[0] < first <= last < _RECENT_DAYS[1]:
+        raise doubt
+    if dt and SHEET_DAYS[0] < first <= last < first + 400 < SHEET_DAYS[1] and step < dt / 2:
+        notices.once("unit", f"Warning: {doubt}")

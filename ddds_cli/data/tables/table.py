@@ -1,0 +1,200 @@
+"""One table, from however many files, sheets or streams it comes."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from os import PathLike, fspath
+
+from ddds_cli.data.tables.account import Report
+from ddds_cli.data.tables.files import expanded, tables_in
+from ddds_cli.data.tables.header import HeaderSearch, NoHeader
+from ddds_cli.data.tables.protocol import DEFAULT_BAUD
+from ddds_cli.data.tables.records import is_parquet, parquet_rows
+from ddds_cli.data.tables.rows import FORMS, Columns, Heading, Item, Layout, Row
+from ddds_cli.data.tables.sources import Source, all_bytes, find_source, pieces_of
+from ddds_cli.data.tables.text import TextTable
+from ddds_cli.errors import Fatal, InputError, Place
+from ddds_cli.notices import Notices
+from ddds_cli.study.data_section import DataOptions
+
+Data = str | PathLike[str] | Sequence[str | PathLike[str]]
+
+
+def names_in(data: Data) -> list[str]:
+    return [fspath(data)] if isinstance(data, str | PathLike) else [fspath(name) for name in data]
+
+
+def find_sources(
+    data: Data, sheet: str | None, notices: Notices, baud: int = DEFAULT_BAUD, wait: bool = False
+) -> list[Source]:
+    found = [find_source(name, baud, wait, notices) for name in expanded(names_in(data))]
+    if not found:
+        raise InputError("No data are named.", "Give a file.")
+    if len(found) > 1 and (live := [source for source in found if source.is_live]):
+        raise InputError(
+            "A stream cannot be joined to files.", "Give it alone.", Place(live[0].name)
+        )
+    tables = [t for file in found for t in ([file] if file.is_live else tables_in(file, sheet))]
+    if sheet and not any(table.within for table in tables):
+        cause = "This is no workbook or zip archive, so it has no sheets."
+        raise InputError(cause, "Remove `data.sheet`.", Place(found[0].name))
+    return tables
+
+
+def rereadable(sources: Sequence[Source]) -> list[Source]:
+    """With a pipe read to its end, for those who need all of it anyway."""
+    if sources[0].kind == "serial":
+        raise InputError("A serial port does not end.", "Give a file.", Place(sources[0].name))
+    if not sources[0].is_live:
+        return list(sources)
+    content = all_bytes(sources[0])
+    return [Source(sources[0].name, "file", partial(pieces_of, content))]
+
+
+class Table:
+    """Fills in `heading` as it is read. With `may_grow`, the last part may end in mid-line."""
+
+    def __init__(
+        self,
+        parts: Sequence[Source],
+        columns: Columns,
+        options: DataOptions,
+        heading: Heading,
+        may_grow: bool = False,
+    ) -> None:
+        self.parts, self.columns, self.options = list(parts), columns, options
+        self.heading, self.may_grow = heading, may_grow
+        self.usual = columns.usual
+        self.successors: Callable[[], Iterable[Source]] | None = None  # of a file that is followed
+        self._marks = {_unadorned(mark) for mark in options.missing}
+
+    @property
+    def is_live(self) -> bool:
+        return self.successors is not None or self.parts[0].is_live
+
+    def choose_parts(self, notices: Notices) -> Layout | None:
+        """Keep the sheets and packed files that hold such a table. Gives the first's layout."""
+        layouts: dict[Source, Layout | None] = {}
+        faults: dict[Source, InputError] = {}
+        for part in self.parts:
+            try:
+                layout = layouts[part] = self._layout_of(part)
+            except InputError as error:
+                if part.within is None or not (
+                    isinstance(error, NoHeader) or _is_file(error, part)
+                ):
+                    raise
+                faults[part] = error
+            else:
+                self.usual = layout.names if layout and self.usual else self.usual
+        for part, fault in faults.items():
+            if not any(layout and p.within == part.within for p, layout in layouts.items()):
+                raise fault
+            text = f"{part.name} is passed over. {fault.cause}"
+            notices.sparingly("passed over", text)
+        fitting = {part: layout for part, layout in layouts.items() if layout}
+        self._refuse_doubt(fitting)
+        self.parts = [part for part in layouts if part in fitting or not part.within] or self.parts
+        self.heading.layout = next(iter(fitting.values()), None)
+        return self.heading.layout
+
+    def rows(self, report: Report) -> Iterator[Item]:
+        parts = self.successors() if self.successors else self.parts
+        if len(self.parts) == 1 and not self.successors:
+            return self.rows_of(self.parts[0], report)
+        return self._joined(parts, report)
+
+    def rows_of(self, part: Source, report: Report) -> Iterator[Item]:
+        if not part.is_live:
+            self.heading.layout = None
+        if part.name not in report.account.files[-1:]:
+            report.account.files.append(part.name)
+        items: Iterator[Item]
+        if is_parquet(part):
+            items = parquet_rows(part, self.columns, self.heading, report)
+        else:
+            given = self.options.header
+            search = HeaderSearch(part, self.columns, self.heading, report, given, self.usual)
+            items = TextTable(search, self.options.encoding, self._may_grow(part)).rows()
+        yield from map(self._unmarked, items) if self._marks else items
+
+    def _may_grow(self, part: Source) -> bool:
+        is_finished = part.within or any(part.name == done.name for done in self.parts[:-1])
+        return self.may_grow and not is_finished
+
+    def _layout_of(self, part: Source) -> Layout | None:
+        next((item for item in self.rows_of(part, Report()) if isinstance(item, Row)), None)
+        return self.heading.layout
+
+    def _refuse_doubt(self, layouts: dict[Source, Layout]) -> None:
+        for part, layout in layouts.items():
+            first, first_layout = next(iter(layouts.items()))
+            if layout.form != first_layout.form:
+                raise Fatal(
+                    f"This has {FORMS[layout.form]}, but {first.name} has "
+                    f"{FORMS[first_layout.form]}.",
+                    "Give tables of one form; `data.sheet` chooses within a workbook or a zip.",
+                    Place(part.name),
+                )
+            if part.is_sheet and not self.options.sheet:
+                sheets = [other for other in layouts if other.within == part.within]
+                titles = [sheet.name.removeprefix(f"{part.within}, sheet ") for sheet in sheets]
+                if len(titles) > 1:
+                    raise Fatal(
+                        f"Several sheets hold such a table: {', '.join(titles[:10])}.",
+                        f"Choose one, as in `data: {{sheet: {titles[0]}}}`, or all with `sheet: "
+                        f"'*'`.",
+                        Place(str(part.within)),
+                    )
+
+    def _joined(self, parts: Iterable[Source], report: Report) -> Iterator[Item]:
+        """Exports often overlap. A row that the part before had too is left out."""
+        before: set[int] = set()
+        for part in parts:
+            is_endless = part.is_live and self._may_grow(part)
+            present = None if is_endless else set[int]()
+            for item in self.rows_of(part, report):
+                if isinstance(item, Row) and self._is_repeated(item, before, present, report):
+                    report.account.left_out["as repeats of another file's"] += 1
+                else:
+                    yield item
+            before = present or set()
+
+    def _is_repeated(
+        self, row: Row, before: set[int], present: set[int] | None, report: Report
+    ) -> bool:
+        layout, cells = self.heading.layout, row.cells
+        assert layout
+        whole = job = hash(frozenset(cells.items()))
+        if layout.form == "log" and "case" in cells:
+            job = hash((cells["case"], cells.get(layout.times[0]), cells.get("date")))
+        if present is not None:
+            present.update((whole, job))
+        if not layout.times or job not in before:
+            return False
+        if whole in before and (layout.form != "log" or "case" in cells):
+            return True
+        report.notices.sparingly(
+            "twice",
+            f"Warning: {row.place}: The file before seems to have this job too, and both are "
+            "counted. If the files overlap, cut one of them.",
+        )
+        return False
+
+    def _unmarked(self, item: Item) -> Item:
+        if isinstance(item, Row):
+            for role, text in item.cells.items():
+                if role not in ("time", "case") and _unadorned(text) in self._marks:
+                    item.cells[role] = ""
+        return item
+
+
+def _is_file(error: InputError, part: Source) -> bool:
+    """Whether it is about what kind of file this is, as with a PDF or a page beside the data."""
+    return error.place == Place(part.name) and error.cause.startswith("This is ")
+
+
+def _unadorned(text: str) -> str:
+    """So that -9999 also marks -9999.0."""
+    whole, _, fraction = text.replace(",", ".").partition(".")
+    is_whole = fraction and not fraction.strip("0") and len(fraction) != 3
+    return whole if is_whole else text.replace(",", ".").casefold()
