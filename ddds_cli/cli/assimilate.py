@@ -8,7 +8,7 @@ import typer
 
 from ddds_cli.cli.live_view import live_view
 from ddds_cli.cli.terminal import say
-from ddds_cli.text import counted
+from ddds_cli.text import counted, level_text
 
 if TYPE_CHECKING:
     from ddds_cli.live.assimilation import Assimilated
@@ -69,16 +69,13 @@ def assimilate(
     """Run a study's filter on real observations."""
     from ddds_cli.live import assimilation
     from ddds_cli.live.output import check_writable
+    from ddds_cli.live.scoring.summary import scored
     from ddds_cli.study.choice import load_with_what_if, unused_overrides
-    from ddds_cli.study.reader import load_study
 
     for option, path in (("--out", out), ("--report", report)):
         if path:
             check_writable(path, option, study)
-    if forecast is None:
-        loaded, what_if = load_study(study, overrides or (), open_ended=True), dict[str, Any]()
-    else:
-        loaded, what_if = load_with_what_if(study, overrides or ())
+    loaded, what_if = load_with_what_if(study, overrides or (), is_asked=forecast is not None)
     _explain(loaded, what_if)
     for name in unused_overrides(loaded, overrides or ()):
         if name not in what_if:
@@ -112,17 +109,20 @@ def assimilate(
         )
     if not quiet:
         _say_outcome(outcome)
-    for name, score in outcome.accuracy.items():
-        say(f"{name}: {score}.")
+    for heading, score in scored(outcome.accuracy, {} if quiet else outcome.forecasts).items():
+        say("\n  ".join([f"{heading}: {score}.", *score.lines()]))
     if outcome.stopped:
         raise outcome.stopped
 
 
 def _explain(study: "Study", what_if: Mapping[str, Any]) -> None:
+    from ddds_cli.study.choice import as_option
+
     for name, value in what_if.items():
-        text = f"What-if: only the forecast has {name}={value}; the estimates are unchanged."
+        change = f"{name}={level_text(value)}"
+        text = f"What-if: only the forecast has {change}; the estimates are unchanged."
         if study.settings.get(name) and study.settings[name].side == "both":
-            text += f" To change the filter's model, use --set assumed.{name}={value}."
+            text += f" To change the filter's model, use {as_option(f'assumed.{name}', value)}."
         say(text)
 
 
@@ -135,3 +135,5 @@ def _say_outcome(outcome: "Assimilated") -> None:
     if outcome.misfit:
         parts.append(f"misfit in {outcome.misfit:,} ({outcome.misfit / outcome.observations:.0%})")
     say(f"{'Stopped after' if outcome.stopped else 'Done:'} {', '.join(parts)}.")
+    if outcome.observations:
+        say(f"Log-likelihood: {outcome.log_likelihood:,.1f}.")

@@ -8,7 +8,6 @@ from math import ceil, floor, inf
 from typing import Any, Protocol
 
 from ddds_cli.contract.calendar import HOUR, Calendar
-from ddds_cli.contract.stored import stored
 
 
 class Course(Protocol):
@@ -19,7 +18,6 @@ class Course(Protocol):
         """The times between these two at which it may change, in order."""
 
 
-@stored
 @dataclass
 class Steps:
     """Values from rising times on. The last one holds for ever."""

@@ -1,16 +1,16 @@
 """`ddds assimilate`: from a source of observations to a stream of estimates."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 from math import inf
 from os import PathLike
 from pathlib import Path
 from typing import Any, TextIO
 
-from ddds_cli.data.clock import Stamp, time_unit_of
+from ddds_cli.data.clock import time_unit_of
 from ddds_cli.data.feed import open_feed
 from ddds_cli.data.tables.account import WAITING, Account
 from ddds_cli.data.tables.files import expanded
@@ -21,33 +21,23 @@ from ddds_cli.errors import InputError, Place
 from ddds_cli.live.checkpoint.file import Checkpoint, defaults_of, identity_of
 from ddds_cli.live.forecast import parse_span
 from ddds_cli.live.history import History
-from ddds_cli.live.output import Cells, ParquetOutput, TextOutput, check_writable, format_of
+from ddds_cli.live.launch import Assimilated, Launch
+from ddds_cli.live.output import ParquetOutput, TextOutput, check_writable, format_of
 from ddds_cli.live.pace import Pace
 from ddds_cli.live.records import check_records, write_records
+from ddds_cli.live.scoring.scorer import Scorer
+from ddds_cli.live.scoring.truth import accuracy_of, check_truth, read_truth
 from ddds_cli.live.stored_run import stored_observations
 from ddds_cli.live.tracker import Tracker
-from ddds_cli.live.truth import Accuracy, accuracy_of, check_truth, read_truth
 from ddds_cli.notices import Notices
 from ddds_cli.study.choice import only_cell, open_study
 from ddds_cli.study.study import Study
+from ddds_cli.twin.streams import Purpose, aside_stream
 from ddds_cli.twin.warm_up import warm_up
 
+__all__ = ["Assimilated", "assimilate"]
+
 File = str | PathLike[str]
-
-SECONDS_BETWEEN_SAVES = 1.0  # for a file; a live source is saved after every observation
-
-
-@dataclass(frozen=True)
-class Assimilated:
-    """What one launch did. `stopped` is the Ctrl-C or signal that ended it early."""
-
-    observations: int = 0
-    missing: int = 0
-    skipped: int = 0
-    misfit: int = 0
-    accuracy: Mapping[str, Accuracy] = field(default_factory=dict)
-    stopped: KeyboardInterrupt | None = None
-    read: Account | None = None  # what was read from the data, and what was left out
 
 
 def assimilate(
@@ -92,6 +82,8 @@ def assimilate(
         )
     if replication < 0 or baud <= 0:
         raise InputError("--replication or --baud is too low.", "Use at least 0 and 1.")
+    cell, notices = only_cell(study), Notices(on_notice)
+    forecast = (cell.forecast or None) if forecast is None else forecast
     if forecast is None and (thresholds or what_if):
         raise InputError("A threshold or a what-if needs a forecast.", "Add --forecast SPAN.")
 
@@ -99,7 +91,6 @@ def assimilate(
     if truth and Path(names[0]).is_file() and not follow:
         check_truth(study, Path(truth))
 
-    cell, notices = only_cell(study), Notices(on_notice)
     cell.check_smoothing(inf)
     tracker = Tracker(study, cell, replication, notices)
     if forecast is not None:
@@ -107,8 +98,10 @@ def assimilate(
         tracker.forecast(span, thresholds, what_if or {})
     identity, model = identity_of(study, cell, replication), tracker.filter.model
     saved = checkpoint and Checkpoint(Path(checkpoint), model, identity, defaults_of(study))
-    history = History(tracker.columns, [*study.model.sensors]) if truth or report else None
-    run = _Run(tracker, _output(target, format, tracker.columns), saved or None, history, on_row)
+    history = (
+        History(tracker.columns, cell.sensors, [*model.variables]) if truth or report else None
+    )
+    run = Launch(tracker, _output(target, format, tracker.columns), saved or None, history, on_row)
     kept: list[Any] = []
     if records is not None:
         check_records(Path(records), tracker.filter.model)
@@ -141,8 +134,11 @@ def assimilate(
                 run.pace, tracker.is_live = Pace(notices), True
             else:
                 on_read(feed.account)
+            tracker.context.know(feed.inputs)
+            tracker.tell_of_held_inputs()
             observations = iter(feed)
-        outcome = run.follow(observations)
+        rng = aside_stream(study.options.seed, replication, Purpose.SCORING)
+        outcome = run.follow(observations, scorer := Scorer(tracker, bool(truth), rng))
         if feed:
             outcome = replace(outcome, skipped=feed.account.left_out["bad"], read=feed.account)
             if feed.is_live:
@@ -157,12 +153,14 @@ def assimilate(
     if history and history.times:
         position = tracker.memory.position
         true_values = read_truth(study, Path(truth), history, position, notices) if truth else {}
-        outcome = replace(outcome, accuracy=accuracy_of(history, true_values))
+        against = partial(accuracy_of, history, true_values, tracker.dt, scorer.day)
+        ahead = against(scorer.forecaster.span) if scorer.forecaster else {}
+        outcome = replace(outcome, accuracy=against(), forecasts={**outcome.forecasts, **ahead})
         if report:
             from ddds_cli.live.report import write_report
 
             title = study.name, "stdin" if names == ["-"] else Path(names_in(data)[0]).name
-            write_report(Path(report), title, identity, tracker, history, true_values, notices.told)
+            write_report(Path(report), title, identity, tracker, history, true_values, outcome)
     return outcome
 
 
@@ -184,70 +182,3 @@ def _output(
     if chosen == "parquet" and isinstance(out, Path):
         return ParquetOutput(out, columns)
     return TextOutput(out, columns, chosen)
-
-
-@dataclass
-class _Run:
-    tracker: Tracker
-    output: TextOutput | ParquetOutput
-    checkpoint: Checkpoint | None
-    history: History | None
-    on_row: Callable[[Mapping[str, Any]], None] | None
-    pace: Pace | None = None  # only a live source has one
-
-    def resume(self) -> None:
-        if self.checkpoint is None:
-            return
-        if not isinstance(self.output, TextOutput):
-            raise InputError("A restart cannot add to a parquet file.", "Write CSV or JSON lines.")
-        if saved := self.checkpoint.load():
-            self.tracker.restore(saved)
-            memory = self.tracker.memory
-            assert memory.last
-            self.output.resume(memory.unwritten)
-            self.tracker.notices.always(f"Resuming from the checkpoint, after {memory.last.text}.")
-
-    def follow(self, observations: Iterator[Timed]) -> Assimilated:
-        tracker, columns = self.tracker, self.tracker.columns
-        unit_seconds = float(tracker.memory.position.clock.unit_seconds)
-        count = missing = misfit = 0
-        committed, stopped = time.monotonic(), None
-        try:
-            for timed in observations:
-                started, before = time.monotonic(), tracker.memory.time
-                cells = tracker.take(timed)
-                self.output.add(cells)
-                self._show(timed, columns, cells)
-                count, missing = count + 1, missing + timed.observation.is_missing
-                misfit += tracker.memory.monitor.alarm is not None
-                if self.pace or started - committed > SECONDS_BETWEEN_SAVES:
-                    self._commit()
-                    committed = time.monotonic()
-                if self.pace and count > 1:  # the first step may still compile
-                    self.pace.add(
-                        committed - started, (tracker.memory.time - before) * unit_seconds
-                    )
-            if tracker.memory.last and not (self.pace and count):
-                self._commit()
-        except KeyboardInterrupt as stop:
-            stopped = stop
-        finally:
-            # A stop or a fault may come in the middle of a step, so the last checkpoint stands,
-            # and a restart makes the rows after it again.
-            if count and not self.checkpoint:
-                self.output.flush()
-        return Assimilated(count, missing, misfit=misfit, stopped=stopped)
-
-    def _show(self, timed: Timed, columns: Sequence[str], cells: Cells) -> None:
-        if self.history:
-            self.history.add(timed, cells)
-        if self.on_row:
-            plain = (cell.text if isinstance(cell, Stamp) else cell for cell in cells)
-            self.on_row(dict(zip(columns, plain, strict=True)))
-
-    def _commit(self) -> None:
-        """The checkpoint first: a row that was seen is then never made a second time."""
-        if self.checkpoint and isinstance(self.output, TextOutput):
-            self.tracker.memory.unwritten = self.output.unwritten()
-            self.checkpoint.save(self.tracker.saved())
-        self.output.flush()

@@ -7,7 +7,6 @@ from typing import Any, Self
 
 from numpy.random import Generator
 
-from ddds_cli.contract.courses import Steps
 from ddds_cli.contract.model import Model
 from ddds_cli.data.clock import Stamp
 from ddds_cli.data.position import Position
@@ -30,7 +29,6 @@ class Memory:
     awaiting_smoothing: deque[tuple[float, Stamp]] = field(default_factory=deque)
     smoothed: deque[Cells] = field(default_factory=deque)
     unwritten: Unwritten | None = None
-    inputs: dict[str, Steps] = field(default_factory=dict)  # what the data's columns have said
 
     def saved(self, model: Model[Any]) -> dict[str, Any]:
         state = _with_clouds(self.state, lambda cloud: Foreign(model.pack_cloud(cloud)))

@@ -1,15 +1,16 @@
 """One self-contained page about a run on real data."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from ddds_cli.arrays import Floats
 from ddds_cli.live.figures import drawings
 from ddds_cli.live.history import History
+from ddds_cli.live.launch import Assimilated
 from ddds_cli.live.output import writing
+from ddds_cli.live.scoring.summary import scored
 from ddds_cli.live.tracker import Tracker
-from ddds_cli.live.truth import accuracy_of
 from ddds_cli.reports.canvas import house_style, render
 from ddds_cli.reports.page import render_page
 from ddds_cli.store.parts import replace_atomically
@@ -22,7 +23,7 @@ def write_report(
     tracker: Tracker,
     history: History,
     truth: Mapping[str, Floats],
-    messages: Sequence[str],
+    outcome: Assimilated,
 ) -> None:
     """`title` names the study and the data."""
     clock, last = tracker.memory.position.clock, tracker.memory.last
@@ -36,11 +37,12 @@ def write_report(
         name=title[0],
         data=title[1],
         overview=f"{len(history.times):,} observations. The misfit warning was on for "
-        f"{history.column('misfit').mean():.0%} of them. The unit of time is {clock.time_unit}.",
+        f"{history.column('misfit').mean():.0%} of them. The unit of time is {clock.time_unit}. "
+        f"The log-likelihood is {outcome.log_likelihood:,.1f}.",
         last=last.text,
         latest=list(_latest(history, tracker)),
-        accuracy=accuracy_of(history, truth),
-        messages=messages,
+        scores=scored(outcome.accuracy, outcome.forecasts),
+        messages=tracker.notices.told,
         pictures=pictures,
         settings=settings,
     )

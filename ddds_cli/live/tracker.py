@@ -1,17 +1,20 @@
 """One cell's filter on real observations: an observation in, a row of output out."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from math import isfinite
 from typing import Any
 
 from ddds_cli.contract.inputs import variant
 from ddds_cli.contract.observation import Observation
+from ddds_cli.contract.surroundings import placed, surroundings_of
 from ddds_cli.data.clock import Clock, Stamp
 from ddds_cli.data.position import Position
 from ddds_cli.data.timeline import Timed
 from ddds_cli.errors import InputError
 from ddds_cli.filtering.look_ahead import blind_steps
 from ddds_cli.filtering.particle_filter import ParticleFilter, Step
+from ddds_cli.live.data_context import DataContext
 from ddds_cli.live.forecast import Forecaster
 from ddds_cli.live.memory import Memory
 from ddds_cli.live.misfit import normal_scores
@@ -24,9 +27,14 @@ from ddds_cli.twin.streams import Purpose, aside_stream, stream
 
 class Tracker:
     def __init__(self, study: Study, cell: Cell, replication: int, notices: Notices) -> None:
-        rng = stream(study.options, cell, replication, Purpose.FILTER)
-        self.filter = ParticleFilter(cell.assumed_model, cell.filter_settings, rng)
         self.study, self.dt, self.notices = study, cell.twin_settings.dt, notices
+        self.sensors, self.context = (
+            cell.sensors,
+            DataContext(cell.assumed_model, study.inputs.columns),
+        )
+        self._fresh_rng = partial(stream, study.options, cell, replication, Purpose.FILTER)
+        self._model = self.context.model
+        self.filter = ParticleFilter(self._model, cell.filter_settings, self._fresh_rng())
         self.is_live = False
         self.forecaster: Forecaster | None = None
         self.keep_records: Callable[[Sequence[Any]], None] = lambda _: None
@@ -44,9 +52,24 @@ class Tracker:
         model = variant(self.filter.model, saved["state"].inputs)
         self.memory = Memory.restored(saved, self.study, model)
         self.filter.state = self.memory.state
+        self.context.hold(self.memory.position.inputs)
 
     def forecast(self, span: float, thresholds: Sequence[str], what_if: Mapping[str, Any]) -> None:
         self.forecaster = Forecaster(self.filter, span, self.dt, thresholds, what_if)
+        for name in self.forecaster.unseen:
+            self.notices.always(
+                f"Warning: the what-if of `{name}` changed nothing in a short trial. If it should "
+                "have, make sure that the model reads it while it runs, and not only at the start."
+            )
+
+    def tell_of_held_inputs(self) -> None:
+        fixed = self.forecaster.what_if if self.forecaster else self.study.inputs.columns
+        if names := ", ".join(f"`{n}`" for n in self.study.inputs.columns if n not in fixed):
+            self.notices.always(
+                f"Forecasts hold the last value of {names}, as a stream brings no later ones."
+                if self.is_live
+                else f"Forecasts use the file's later values of {names}, and then hold the last."
+            )
 
     @property
     def columns(self) -> list[str]:
@@ -63,6 +86,7 @@ class Tracker:
     def take(self, timed: Timed) -> Cells:
         """A value for each of `columns`."""
         memory, settings, (stamp, observation, _) = self.memory, self.filter.settings, timed
+        self._heed(timed)
         if observation.start > memory.time:
             counting = frozenset(self.filter.state.tallies.since)
             for blind in blind_steps(memory.time, observation.start, self.dt, counting):
@@ -86,6 +110,21 @@ class Tracker:
         if self.forecaster:
             cells += self.forecaster.forecast(memory.for_forecasts)
         return [*cells, int(memory.monitor.alarm is not None)]
+
+    def _heed(self, timed: Timed) -> None:
+        """The clock and the inputs that come with a row."""
+        context, is_first = self.context, self.memory.last is None
+        context.set_clock(self.memory.position.calendar)
+        if self.is_live and timed.inputs:
+            context.follow(timed.observation.start, timed.inputs, since=self.filter.state.time)
+        if is_first and (timed.inputs or context.model is not self._model):
+            # The first particles may depend on them too.
+            fresh = ParticleFilter(context.model, self.filter.settings, self._fresh_rng())
+            self.filter.model = fresh.model
+            self.filter.state = self.memory.state = fresh.state
+        elif context.model is not self._model:
+            self.filter.model = placed(self.filter.model, surroundings_of(context.model))
+        self._model = context.model
 
     def _tell_of_lost_estimate(self, step: Step, stamp: Stamp) -> None:
         """A live run goes on, since its other variables may still be of use."""

@@ -37,12 +37,17 @@ def only_cell(study: Study) -> Cell:
 
 
 def load_with_what_if(
-    path: str | PathLike[str], overrides: Sequence[str]
+    path: str | PathLike[str], overrides: Sequence[str], is_asked: bool = True
 ) -> tuple[Study, dict[str, Any]]:
     """The study with the overrides that are about the run, and the others as a what-if.
 
-    An override of a swept setting chooses the cell, so it is about the run.
+    An override of a swept setting chooses the cell, so it is about the run. So are all, unless a
+    forecast `is_asked` for, or the study has one.
     """
+    if not is_asked:
+        study = load_study(path, overrides, open_ended=True)
+        if not next(study.cells()).forecast:
+            return study, {}
     changes = {text: parse_override(text) for text in overrides}
     models = [text for text, change in changes.items() if match_key(change.key.text, ["model"])]
     plain = load_study(path, models, open_ended=True)

@@ -30,10 +30,11 @@ _LONGEST_HEADER = 1 << 20
 
 def identity_of(study: Study, cell: Cell, replication: int) -> dict[str, Any]:
     """All that decides what the filter does with the data."""
+    unused = ("horizon", "grid_step", *(["forecast"] if cell.forecast else []))
     used = {
         name: value
         for name, value in cell.columns.items()
-        if study.settings[name].side != "truth" and name not in ("horizon", "grid_step")
+        if study.settings[name].side != "truth" and name not in unused
     }
     data = {f"data.{name}": value for name, value in study.data.written.items()}
     identity = {

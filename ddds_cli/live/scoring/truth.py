@@ -1,36 +1,21 @@
 """Scoring a run against a table of true values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from math import isnan
 from pathlib import Path
-
-import numpy as np
 
 from ddds_cli.arrays import Floats
 from ddds_cli.data.clock import seconds_of
 from ddds_cli.data.position import Position
 from ddds_cli.errors import InputError, Place
 from ddds_cli.live.history import History
+from ddds_cli.live.scoring.accuracy import Accuracy
+from ddds_cli.live.scoring.contest import Contest, Entry
+from ddds_cli.live.scoring.reports import Recent
 from ddds_cli.notices import Notices
 from ddds_cli.study.study import Study
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """Of one variable, over the times that the estimates and the truth share."""
-
-    times: int
-    rmse: float
-    coverage: float  # of the 90 % interval
-    constant_rmse: float  # of the best constant, which only hindsight could know
-
-    def __str__(self) -> str:
-        return (
-            f"RMSE {self.rmse:.3g} (the best constant has {self.constant_rmse:.3g}); the 90 % "
-            f"interval holds {self.coverage:.0%} of {self.times:,} true values"
-        )
 
 
 def check_truth(study: Study, path: Path) -> None:
@@ -57,16 +42,23 @@ def read_truth(
     return {str(name): frame[name].to_numpy() for name in frame}
 
 
-def accuracy_of(history: History, truth: Mapping[str, Floats]) -> dict[str, Accuracy]:
-    scores = {}
+def accuracy_of(
+    history: History, truth: Mapping[str, Floats], dt: float, day: float | None, span: float = 0
+) -> dict[str, Accuracy]:
+    """Of the estimates, or with a `span` of the forecasts.
+
+    The rivals that learn are given the true values up to then, which the filter never sees.
+    """
+    scores, observed = {}, [history.observed(sensor) for sensor in history.sensors]
     for name, values in truth.items():
-        if (known := np.isfinite(values)).any():
-            mean, low, high = history.band(name)[:, known]
-            true = values[known]
-            scores[name] = Accuracy(
-                times=len(true),
-                rmse=float(np.sqrt(np.mean((mean - true) ** 2))),
-                coverage=float(np.mean((low <= true) & (true <= high))),
-                constant_rmse=float(true.std()),
-            )
+        contest, recent = Contest(span, dt, day), Recent(history.sensors)
+        bands = history.band(f"{name}_forecast" if span else name).T.tolist()
+        rows = zip(history.ends, bands, values.tolist(), history.expected(name), strict=True)
+        for row, (time, band, true, without_data) in enumerate(rows):
+            seen = zip(history.sensors, (column[row] for column in observed), strict=True)
+            recent.add({sensor: value for sensor, value in seen if not isnan(value)})
+            contest.enter(time, Entry(band, recent.last(name), recent.terms(name)))
+            contest.judge(time, true, without_data)
+        if accuracy := contest.accuracy:
+            scores[name] = accuracy
     return scores

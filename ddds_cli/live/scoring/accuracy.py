@@ -1,0 +1,49 @@
+"""How near the filter came, and how near its rivals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Rival:
+    """Over the times at which it had enough of the past to answer."""
+
+    times: int
+    rmse: float
+    filter_rmse: float  # at those same times
+
+    @property
+    def wins(self) -> bool:
+        return self.rmse < self.filter_rmse * (1 - 1e-9)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Of the estimates or forecasts of one name, over the times at which the outcome is known."""
+
+    times: int
+    rmse: float
+    coverage: float  # of the 90 % interval
+    constant_rmse: float  # of the best constant, which only hindsight could know
+    rivals: Mapping[str, Rival] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return (
+            f"RMSE {self.rmse:.3g} (the best constant has {self.constant_rmse:.3g}); the 90 % "
+            f"interval holds {self.coverage:.0%} of {self.times:,} true values"
+        )
+
+    @property
+    def verdict(self) -> str:
+        """In a sentence; empty without rivals."""
+        if winners := [name for name, rival in self.rivals.items() if rival.wins]:
+            return f"The filter loses to {', and to '.join(winners)}."
+        return "No rival beats the filter." if self.rivals else ""
+
+    def lines(self) -> list[str]:
+        """One for each rival, and the verdict."""
+        lines = []
+        for name, rival in self.rivals.items():
+            fewer = f" (the filter has {rival.filter_rmse:.3g} at those {rival.times:,} times)"
+            lines.append(f"{name}: {rival.rmse:.3g}{fewer if rival.times < self.times else ''}")
+        return [*lines, self.verdict] if lines else []

@@ -1,0 +1,32 @@
+"""What the model alone expects: the first rival of any filter."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.random import Generator
+
+from ddds_cli.contract.model import Model
+from ddds_cli.contract.sensors import instruments
+from ddds_cli.filtering.filter_settings import FilterSettings
+from ddds_cli.filtering.look_ahead import look_ahead
+from ddds_cli.filtering.particle_filter import ParticleFilter
+
+PARTICLES = 200
+
+
+class WithoutData:
+    def __init__(self, model: Model[Any], particles: int, dt: float, rng: Generator) -> None:
+        settings = FilterSettings(filter="none", particles=min(PARTICLES, particles))
+        self.filter, self._dt = ParticleFilter(model, settings, rng), dt
+
+    def up_to(self, end: float) -> tuple[Mapping[str, float], Mapping[str, float]]:
+        """The mean of each variable then, and of each sensor's report since the last call."""
+        ((_, columns),) = deque(look_ahead(self.filter, end - self.filter.state.time, self._dt), 1)
+        model = self.filter.present_model
+        reports = {
+            name: float(sensor.law.mean(columns[name]).mean())
+            for name, sensor in instruments(model).items()
+            if name in columns
+        }
+        return {name: float(columns[name].mean()) for name in model.variables}, reports
