@@ -107,7 +107,8 @@ def _from_log(study: Study, history: HistoryFile, notices: Notices) -> Recording
         raise history.refusal("dt", cause, "Use levels of `dt` with a larger common divisor.")
 
     counters = tuple(name for name in _sensors(study) if name in study.model.counters)
-    totals, zero = {}, first
+    totals: Mapping[str, Staircase] = {}
+    zero = first
     if counters:
         cell = next(study.cells()).with_values({"dt": tick, "grid_step": tick, "sensors": counters})
         feed = open_feed(study, history.path, cell, notices)
@@ -115,7 +116,7 @@ def _from_log(study: Study, history: HistoryFile, notices: Notices) -> Recording
         if log.calendar and feed.calendar and feed.calendar.origin:
             zero = log.calendar.time_of(feed.calendar.origin)
         else:
-            zero = float(feed.position.origin / feed.position.clock.unit_seconds)
+            zero = float((feed.position.origin or 0) / feed.position.clock.unit_seconds)
         totals = _totals(observations, counters, zero)
 
     horizon, day = study.fixed["horizon"], log.calendar and DAY / (log.calendar.unit_seconds or 1)
@@ -142,7 +143,7 @@ def _occupancies(frame: "pd.DataFrame", study: Study) -> dict[str, Staircase]:
         if "entered" not in frame:  # a case waits for an operation from the end of the one before
             order = begun.sort_values(kind="stable").index
             before = ended[order].groupby(by_case, observed=True).shift()
-            begun = np.fmin(begun, before.reindex(begun.index))
+            begun = begun.mask(before.reindex(begun.index) < begun, before)
         for activity, rows in frame.groupby("activity", observed=True).groups.items():
             stays.setdefault(_plain(str(activity)), (begun[rows], ended[rows]))
     model = study.model
