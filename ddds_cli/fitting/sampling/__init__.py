@@ -1,0 +1,1 @@
+"""Drawing from a posterior whose likelihood can only be estimated. Knows no model."""
