@@ -1,4 +1,4 @@
-"""A sweep's progress: a bar on a terminal, a plain line now and then in a log."""
+"""Progress: a bar on a terminal, a plain line now and then in a log."""
 
 import sys
 import time
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 FIRST_LINE_SECONDS = 5.0
 LONGEST_SILENCE_SECONDS = 300.0
+
+Display = Callable[[float, str], None]  # takes the share that is done, and the state in words
 
 
 class _Clock:
@@ -35,18 +37,25 @@ class _Clock:
 
 @contextmanager
 def progress_display(name: str, *, quiet: bool) -> Iterator[Callable[["Progress"], None]]:
+    """For a sweep."""
+    clock = _Clock()
+    with state_display(name, quiet=quiet) as display:
+        yield lambda progress: display(progress.share, clock.describe(progress))
+
+
+@contextmanager
+def state_display(name: str, *, quiet: bool) -> Iterator[Display]:
     if quiet:
-        yield lambda _: None
+        yield lambda *_: None
     elif sys.stderr.isatty():
         yield from _bar(name)
     else:
         yield _lines(name)
 
 
-def _bar(name: str) -> Iterator[Callable[["Progress"], None]]:
+def _bar(name: str) -> Iterator[Display]:
     from rich import progress as bars
 
-    clock = _Clock()
     columns = (
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
@@ -54,19 +63,16 @@ def _bar(name: str) -> Iterator[Callable[["Progress"], None]]:
     )
     with bars.Progress(*columns, console=console(stderr=True), transient=True) as bar:
         task = bar.add_task(name, total=1, state="starting")
-        yield lambda progress: bar.update(
-            task, completed=progress.share, state=clock.describe(progress)
-        )
+        yield lambda share, state: bar.update(task, completed=share, state=state)
 
 
-def _lines(name: str) -> Callable[["Progress"], None]:
-    clock, silence, last = _Clock(), FIRST_LINE_SECONDS, time.monotonic()
+def _lines(name: str) -> Display:
+    silence, last = FIRST_LINE_SECONDS, time.monotonic()
 
-    def report(progress: "Progress") -> None:
+    def display(_share: float, state: str) -> None:
         nonlocal silence, last
-        state = clock.describe(progress)
         if time.monotonic() - last >= silence:
             say(f"{name}: {state}")
             silence, last = min(1.5 * silence, LONGEST_SILENCE_SECONDS), time.monotonic()
 
-    return report
+    return display

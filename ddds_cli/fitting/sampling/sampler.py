@@ -25,7 +25,8 @@ from ddds_cli.study.sample import Span
 IMPOSSIBLE = -1e7
 
 FIRST_ROUND = 3  # times the size of a later one
-MOST_BLIND_ROUNDS, MOST_SEARCH_ROUNDS = 4, 60
+MOST_BLIND_ROUNDS, MOST_SEARCH_ROUNDS, MOST_TUNING_ROUNDS = 4, 100, 5
+STALLED_ROUNDS = 10  # in which the power must double
 SEARCH_PAIRS, TUNING_PAIRS = 12, 32
 # Variances of the tempered log-likelihood: what the search puts up with, and what sampling can.
 SEARCH_VARIANCE, HOPELESS_VARIANCE = 1.5, 2.2
@@ -75,6 +76,10 @@ class NothingWorks(Exception):
     """Too few values in the ranges give a likelihood at all."""
 
 
+class Unexplained(Exception):
+    """Even under the best values, its argument, some observation is impossible."""
+
+
 class Sampler:
     def __init__(
         self,
@@ -93,9 +98,11 @@ class Sampler:
 
     def sample(self) -> Posterior:
         pool, power = self._search()
+        if pool.log_likelihoods.max() <= IMPOSSIBLE:
+            raise Unexplained(values_at(self._spans, pool.points[[pool.log_likelihoods.argmax()]]))
         differences = self._tune(pool, power)
         ceiling = self._ceiling(differences)
-        final = ceiling if power >= ceiling / 2 else power
+        final = ceiling if power >= ceiling / 4 else power
         draws = self._effort.draws if final == 1 else min(self._effort.draws, NOISY_DRAWS)
         pool = self._fill(pool.proposal(min(power, final), self._views), final, draws)
         usable = differences[np.abs(differences) < -IMPOSSIBLE / 2]
@@ -116,12 +123,13 @@ class Sampler:
         while True:
             pool = Pool(self._usable_rounds())
             powers.append(power := pool.highest_power(self._enough + 2 * len(powers)))
-            if power == 1 or len(powers) == MOST_SEARCH_ROUNDS:
+            is_stalled = len(powers) > STALLED_ROUNDS and power < 2 * powers[-STALLED_ROUNDS - 1]
+            if power == 1 or is_stalled or len(powers) == MOST_SEARCH_ROUNDS:
                 return pool, power
             self._expect("searching", _rounds_left(powers) * (self._round_size + 2 * SEARCH_PAIRS))
             differences = self._differences(pool, power, SEARCH_PAIRS)
             held_back = held_back + 1 if power >= self._ceiling(differences) else 0
-            if held_back == 3:
+            if held_back >= 3 and power < 2 * powers[-3]:
                 return pool, power
             if (variance := _variance(power * differences)) > SEARCH_VARIANCE:
                 self._use(self._particles * min(1.5 * variance, MOST_GROWTH))
@@ -139,17 +147,18 @@ class Sampler:
 
     def _tune(self, pool: Pool, power: float) -> Floats:
         """Choose the number of particles that gives the most effective draws for the work."""
-        while True:
+        for turns_left in reversed(range(MOST_TUNING_ROUNDS)):
             self._expect("tuning", 2 * TUNING_PAIRS)
             before, differences = self._particles, self._differences(pool, power, TUNING_PAIRS)
             # Noise of variance c / N costs a factor exp(c / N) in draws; a run costs N + overhead.
             # Twice the c is taken, as real estimates have heavier tails than that supposes.
             c = 2 * _variance(differences) * before
             best = (c + sqrt(c**2 + 4 * c * self._effort.overhead)) / 2
-            self._use(min(max(best, before), MOST_GROWTH * before))
-            if self._particles < 1.5 * before:
-                self._particles = before
-                return differences
+            self._use(min(best, MOST_GROWTH * before))
+            if not turns_left or before / 2 < self._particles < 1.5 * before:
+                break
+        self._particles = before
+        return differences
 
     def _fill(self, proposal: Proposal, power: float, draws: int) -> Pool:
         spent, count = 0, max(self._round_size, draws // 3)
@@ -192,13 +201,14 @@ class Sampler:
         return self._likelihood(values_at(self._spans, points), self._particles, streams)
 
     def _usable_rounds(self) -> list[Round]:
-        """Those with the most particles: one lucky estimate from fewer would outweigh all since."""
+        """With as many particles as the last: a lucky estimate from fewer would swamp them."""
         rounds = [one for one in self._rounds if one.particles == self._rounds[-1].particles]
         working = sum(int(np.isfinite(one.log_likelihoods).sum()) for one in rounds)
         return rounds if working >= len(self._spans) + 2 else self._rounds
 
     def _use(self, particles: float) -> None:
-        self._particles = min(ceil(particles), self._effort.most_particles)
+        effort = self._effort
+        self._particles = min(max(ceil(particles), effort.fewest_particles), effort.most_particles)
 
     def _expect(self, stage: str, runs: float, draws: int | None = None) -> None:
         to_sample = USUAL_RUNS_PER_DRAW * (draws or self._effort.draws)
