@@ -29,9 +29,10 @@ MOST_BLIND_ROUNDS, MOST_SEARCH_ROUNDS, MOST_TUNING_ROUNDS = 4, 100, 5
 STALLED_ROUNDS = 10  # in which the power must double
 SEARCH_PAIRS, TUNING_PAIRS = 12, 32
 # Variances of the tempered log-likelihood: what the search puts up with, and what sampling can.
-SEARCH_VARIANCE, HOPELESS_VARIANCE = 1.5, 2.2
-LARGEST_DIFFERENCE = 4.0  # so that one wild estimate does not decide a variance
-MOST_GROWTH = 4
+SEARCH_VARIANCE, HOPELESS_VARIANCE = 1.5, 2.0
+LARGEST_DIFFERENCE = 3.0  # a run that collapses is one draw lost, however low its estimate
+SEARCH_GROWTH, MOST_GROWTH = 2.5, 4
+FIRST_POWER = 0.6  # sampling begins a little wide, to reach the far ends of a curved ridge
 NOISY_DRAWS = 200  # what is sampled of a posterior that had to stay tempered
 MOST_RUNS_PER_DRAW = 15
 USUAL_RUNS_PER_DRAW = 2.5
@@ -104,7 +105,7 @@ class Sampler:
         ceiling = self._ceiling(differences)
         final = ceiling if power >= ceiling / 4 else power
         draws = self._effort.draws if final == 1 else min(self._effort.draws, NOISY_DRAWS)
-        pool = self._fill(pool.proposal(min(power, final), self._views), final, draws)
+        pool = self._fill(pool.proposal(FIRST_POWER * min(power, final), self._views), final, draws)
         usable = differences[np.abs(differences) < -IMPOSSIBLE / 2]
         return Posterior(
             pool,
@@ -119,7 +120,7 @@ class Sampler:
     def _search(self) -> tuple[Pool, float]:
         """Narrow the proposal down from the prior, as fast as enough effective draws remain."""
         self._begin()
-        powers, held_back = [], 0
+        powers, held_back, was_noisy = [], 0, False
         while True:
             pool = Pool(self._usable_rounds())
             powers.append(power := pool.highest_power(self._enough + 2 * len(powers)))
@@ -131,8 +132,10 @@ class Sampler:
             held_back = held_back + 1 if power >= self._ceiling(differences) else 0
             if held_back >= 3 and power < 2 * powers[-3]:
                 return pool, power
-            if (variance := _variance(power * differences)) > SEARCH_VARIANCE:
-                self._use(self._particles * min(1.5 * variance, MOST_GROWTH))
+            is_noisy = _variance(power * differences) > SEARCH_VARIANCE
+            if is_noisy and was_noisy:  # once may be chance
+                self._use(SEARCH_GROWTH * self._particles)
+            was_noisy = is_noisy
             self._draw(pool.proposal(power, self._views), self._round_size)
 
     def _begin(self) -> None:
@@ -151,8 +154,8 @@ class Sampler:
             self._expect("tuning", 2 * TUNING_PAIRS)
             before, differences = self._particles, self._differences(pool, power, TUNING_PAIRS)
             # Noise of variance c / N costs a factor exp(c / N) in draws; a run costs N + overhead.
-            # Twice the c is taken, as real estimates have heavier tails than that supposes.
-            c = 2 * _variance(differences) * before
+            # Some more is taken, as real estimates have heavier tails than that supposes.
+            c = 1.5 * _variance(differences) * before
             best = (c + sqrt(c**2 + 4 * c * self._effort.overhead)) / 2
             self._use(min(best, MOST_GROWTH * before))
             if not turns_left or before / 2 < self._particles < 1.5 * before:
