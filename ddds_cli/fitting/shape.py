@@ -12,7 +12,8 @@ from ddds_cli.study.sample import Span
 # A posterior reaches an end of its range if its outer 1 % comes this near, in widths of its 90 %
 # interval. For a normal one, that is when the end lies within two deviations.
 NEAR_EDGE = 0.045
-PILED_UP = 0.5  # and one on a whole number, if this share lies on the last
+RIDGE_NEAR_EDGE = 0.08  # the same for the outer 0.2 % of a ridge, which may thin out toward its end
+PILED_UP = 0.5  # one on a few whole numbers reaches an end if this share lies on it
 BROAD = 0.6  # of the range, for the 90 % interval of a setting that is left open; the prior has 0.9
 # The variance of a combination of settings over that of each: at most this much for a ridge from
 # edge to edge, and for one that ends within the ranges.
@@ -44,23 +45,23 @@ class Shape:
 
 def shape_of(ranges: Mapping[str, Span], points: Floats, values: Floats) -> Shape:
     """From equally weighted draws, as points of the unit cube and as values."""
-    edges, broad = {}, []
+    edges, touches, broad = {}, {}, []
     for (name, span), shares, column in zip(ranges.items(), points.T, values.T, strict=True):
         outer_low, low, high, outer_high = np.quantile(shares, [0.01, 0.05, 0.95, 0.99])
         gaps = {span.low: outer_low, span.high: 1 - outer_high}
         edges[name] = tuple(end for end, gap in gaps.items() if gap < NEAR_EDGE * (high - low))
+        tips = np.abs(np.quantile(shares, [0.002, 0.998]) - (0, 1))
+        touches[name] = int((tips < RIDGE_NEAR_EDGE * (high - low)).sum())
         if span.whole and not np.ptp(column) > 1:
             edges[name] = tuple(end for end in gaps if (column == end).mean() > PILED_UP)
         if high - low > BROAD and (len(edges[name]) == 2 or high - low > 0.8):
             broad.append(name)
-    ridges = list(_ridges(dict(zip(ranges, values.T, strict=True)), edges))
+    ridges = list(_ridges(dict(zip(ranges, values.T, strict=True)), touches))
     on_ridge = {name for ridge in ridges if ridge.is_open for name in ridge.names}
     return Shape(edges, [name for name in broad if name not in on_ridge], ridges)
 
 
-def _ridges(
-    columns: Mapping[str, Floats], edges: Mapping[str, tuple[float, ...]]
-) -> Iterator[Ridge]:
+def _ridges(columns: Mapping[str, Floats], touches: Mapping[str, int]) -> Iterator[Ridge]:
     varying, found = [name for name, column in columns.items() if np.ptp(column)], []
     for names in (*combinations(varying, 2), *combinations(varying, 3)):
         if any(len({*names} & {*earlier}) > 1 for earlier in found):
@@ -71,7 +72,7 @@ def _ridges(
         # Along a short ridge the two are alike, and a product is what models have more often.
         is_product = logged is not None and logged[0] < SIMPLER_WITHIN * plain[0]
         variance, factors = logged if logged and is_product else plain
-        is_open = sum(len(edges[name]) for name in names) >= 2
+        is_open = sum(touches[name] for name in names) >= 2
         if variance < (OPEN_RIDGE if is_open and len(names) == 2 else CLOSED_RIDGE):
             found.append(names)
             combined = np.exp(factors @ np.log(rows)) if is_product else factors @ rows

@@ -26,7 +26,9 @@ def write_nile(folder):
     """Gives the study and the data."""
     shutil.copy(Path(__file__).with_name("nile.py"), folder)
     (folder / "nile.yaml").write_text(NILE_STUDY)
-    pd.DataFrame({"time": range(1, 101), "flow": nile_flows()}).to_csv(folder / "nile.csv", index=False)
+    pd.DataFrame({"time": range(1, 101), "flow": nile_flows()}).to_csv(
+        folder / "nile.csv", index=False
+    )
     return folder / "nile.yaml", folder / "nile.csv"
 
 

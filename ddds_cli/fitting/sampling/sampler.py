@@ -29,9 +29,9 @@ MOST_BLIND_ROUNDS, MOST_SEARCH_ROUNDS, MOST_TUNING_ROUNDS = 4, 100, 5
 STALLED_ROUNDS = 10  # in which the power must double
 SEARCH_PAIRS, TUNING_PAIRS = 12, 32
 # Variances of the tempered log-likelihood: what the search puts up with, and what sampling can.
-SEARCH_VARIANCE, HOPELESS_VARIANCE = 1.5, 2.0
+SEARCH_VARIANCE, HOPELESS_VARIANCE = 1.0, 2.0
 LARGEST_DIFFERENCE = 3.0  # a run that collapses is one draw lost, however low its estimate
-SEARCH_GROWTH, MOST_GROWTH = 2.5, 4
+SEARCH_GROWTH, MOST_GROWTH = 3, 4
 FIRST_POWER = 0.6  # sampling begins a little wide, to reach the far ends of a curved ridge
 NOISY_DRAWS = 200  # what is sampled of a posterior that had to stay tempered
 MOST_RUNS_PER_DRAW = 15
@@ -120,11 +120,13 @@ class Sampler:
     def _search(self) -> tuple[Pool, float]:
         """Narrow the proposal down from the prior, as fast as enough effective draws remain."""
         self._begin()
-        powers, held_back, was_noisy = [], 0, False
+        powers: list[float] = []
+        variances: list[float] = []  # since the number of particles last changed
+        held_back = 0
         while True:
             pool = Pool(self._usable_rounds())
             powers.append(power := pool.highest_power(self._enough + 2 * len(powers)))
-            is_stalled = len(powers) > STALLED_ROUNDS and power < 2 * powers[-STALLED_ROUNDS - 1]
+            is_stalled = len(variances) > STALLED_ROUNDS and power < 2 * powers[-STALLED_ROUNDS - 1]
             if power == 1 or is_stalled or len(powers) == MOST_SEARCH_ROUNDS:
                 return pool, power
             self._expect("searching", _rounds_left(powers) * (self._round_size + 2 * SEARCH_PAIRS))
@@ -132,10 +134,13 @@ class Sampler:
             held_back = held_back + 1 if power >= self._ceiling(differences) else 0
             if held_back >= 3 and power < 2 * powers[-3]:
                 return pool, power
-            is_noisy = _variance(power * differences) > SEARCH_VARIANCE
-            if is_noisy and was_noisy:  # once may be chance
+            variances.append(_variance(power * differences))
+            # The longer the search has crept along, the less noise it takes to be blamed for it.
+            creeping = len(variances) > 4 and power < 3 * powers[-5]
+            limit = SEARCH_VARIANCE / (3 if creeping else 1)
+            if sum(variances[-2:]) / 2 > limit and self._particles < self._effort.most_particles:
                 self._use(SEARCH_GROWTH * self._particles)
-            was_noisy = is_noisy
+                variances = []
             self._draw(pool.proposal(power, self._views), self._round_size)
 
     def _begin(self) -> None:
@@ -153,6 +158,8 @@ class Sampler:
         for turns_left in reversed(range(MOST_TUNING_ROUNDS)):
             self._expect("tuning", 2 * TUNING_PAIRS)
             before, differences = self._particles, self._differences(pool, power, TUNING_PAIRS)
+            if power < 1:  # the search has given up
+                break
             # Noise of variance c / N costs a factor exp(c / N) in draws; a run costs N + overhead.
             # Some more is taken, as real estimates have heavier tails than that supposes.
             c = 1.5 * _variance(differences) * before
