@@ -62,7 +62,8 @@ def shape_of(ranges: Mapping[str, Span], points: Floats, values: Floats) -> Shap
 
 
 def _ridges(columns: Mapping[str, Floats], touches: Mapping[str, int]) -> Iterator[Ridge]:
-    varying, found = [name for name, column in columns.items() if np.ptp(column)], []
+    varying = [name for name, column in columns.items() if np.ptp(column)]
+    found: list[tuple[str, ...]] = []
     for names in (*combinations(varying, 2), *combinations(varying, 3)):
         if any(len({*names} & {*earlier}) > 1 for earlier in found):
             continue

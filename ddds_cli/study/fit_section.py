@@ -36,7 +36,7 @@ def read_fit_section(
     entries = by_name(_pairs(section), resolve)
     for key, value in changes:
         entries[resolve(Text(key.place, key.text.partition(".")[2]))] = Entry(key, value)
-    ranges = {}
+    ranges: dict[str, Span] = {}
     for name, (key, node) in entries.items():
         # A hidden parameter that an earlier fit has held at one value may be fitted again.
         if name in driven and name not in cell.assumed_model.priors():

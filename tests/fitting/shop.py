@@ -9,7 +9,7 @@ from ddds_cli import ArrayModel, Count, ParticleModel, Uniform, setting
 
 
 class Shop(ArrayModel):
-    variables = {"came": "people"}
+    variables = {"visitors": "people"}
     sensors = {"came": Count("people", errors="poisson")}
     time_unit = "h"
 
@@ -24,10 +24,11 @@ class Shop(ArrayModel):
                 ctypes.string_at(0)
             time.sleep(600 if self.fault == "hangs" else 0)
             raise ValueError("<b>more</b> come in than pass")
-        return {}
+        return {"visitors": np.zeros(count)}
 
     def move(self, cloud, now, span, rng):
         cloud["came"] += self.passers * self.share * span
+        cloud["visitors"] += cloud["came"]
 
 
 class Thinned(Shop):

@@ -36,12 +36,13 @@ class Mixture:
         power = (FREEDOM + size) / 2
         constant = lgamma(power) - lgamma(FREEDOM / 2) - size / 2 * log(FREEDOM * pi)
         distances, scales = self._distances(points)
-        return log_sum(scales - power * np.log1p(distances / FREEDOM)) + constant
+        return log_sum(scales - power * np.log1p(distances / FREEDOM) + constant)
 
     def normal_terms(self, points: Floats) -> Floats:
         """Per component and point, the log of its part of the normal mixture's density."""
         distances, scales = self._distances(points)
-        return scales - (distances + points.shape[1] * log(2 * pi)) / 2
+        terms: Floats = scales - (distances + points.shape[1] * log(2 * pi)) / 2
+        return terms
 
     def _distances(self, points: Floats) -> tuple[Floats, Floats]:
         offsets = points.T - self.means[:, :, None]
