@@ -24,6 +24,7 @@ COMMANDS = (
     "init",
     "models",
     "check",
+    "fit",
     "assimilate",
     "emulate",
 )

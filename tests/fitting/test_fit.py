@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from ddds_cli import InputError, fit, load_study
+from ddds_cli import InputError, load_study
 from ddds_cli.fitting.problem import log_likelihood
-from ddds_cli.fitting.run import pose
+from ddds_cli.fitting.run import fit, pose
 from ddds_cli.notices import Notices
 from tests.fitting import known
 from tests.runner.test_dask import cluster  # noqa: F401
@@ -146,7 +146,7 @@ def test_values_that_crash_or_hang_fail_alone(shop, tmp_path, fault):
         ([], {}, "names nothing to fit"),
         (["share: {from: 2, to: 3}"], {}, r"shop.py, line \d+: ValueError"),
         (["share: {from: 0.01, to: 0.24}"], {"model": "Thinned"}, r"at time 2 \(came = 14\)"),
-        ([SHARE], {"more": "sweep: {passers: [1, 2], N: [5, 6]}"}, "--set passers=1.0, or"),
+        ([SHARE], {"more": "sweep: {passers: [1, 2], N: [5, 6]}"}, "--set passers=1, or"),
     ],
 )
 def test_a_hopeless_fit_gets_one_message(shop, tmp_path, ranges, options, words):
