@@ -24,6 +24,7 @@ NUMBER, TIME_OF_DAY = "a number", "a time of day"
 LOCAL, ZONED = "a local timestamp", "a zoned timestamp"
 UNIX_SECONDS = (600_000_000, 4_000_000_000)  # 1989 to 2096
 SHEET_DAYS = (25_000, 75_000)  # 1968 to 2105
+RECENT_DAYS = (36_526, 55_000)  # 2000 to 2050
 SHEET_EPOCH = datetime(1899, 12, 30)
 CLOCK_TIME = re.compile(
     r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,9})?))?(?:\s?([ap])\.?m\.?)?", re.IGNORECASE
@@ -106,7 +107,7 @@ class Clock:
         number = None if ":" in text else self.numbers.read(text, column, self.heading.delimiter)
         if number is not None:
             self._keep_to(NUMBER, text, column)
-            return Moment(number * self.tick(), Stamp(f"{number:f}", float(number)))
+            return Moment(self.to_seconds(number), Stamp(f"{number:f}", float(number)))
         if (seconds := time_of_day(text)) is not None:
             self._keep_to(TIME_OF_DAY, text, column)
             return Moment(seconds, Stamp(text, _naive(seconds)))
@@ -204,6 +205,13 @@ class Clock:
             return Decimal(0)
         midnight = date.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
         return round(seconds - seconds_of(date) + seconds_of(midnight), 2)
+
+    def to_seconds(self, number: Decimal) -> Decimal:
+        """A spreadsheet's fraction of a day just misses a whole minute, so it is rounded."""
+        tick = self.tick()
+        if tick == DAY and SHEET_DAYS[0] <= number < SHEET_DAYS[1]:
+            return round(number * tick, 0 if number == round(number, 7) else 3)
+        return number * tick
 
     def tick(self) -> Decimal:
         """Seconds per unit of a time that is a plain number."""

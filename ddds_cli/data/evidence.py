@@ -10,7 +10,7 @@ from decimal import Decimal
 from itertools import pairwise
 
 from ddds_cli.contract.calendar import DAY, seconds_in
-from ddds_cli.data.clock import UNIX_SECONDS, Clock
+from ddds_cli.data.clock import RECENT_DAYS, UNIX_SECONDS, Clock
 from ddds_cli.data.columns.words import words_of
 from ddds_cli.data.spelling.numbers import is_missing
 from ddds_cli.data.spelling.timestamps import ShortDate, needs_order, short_date
@@ -30,7 +30,12 @@ _SURE, _LIKELY = 14, 6  # distinct numbers that all end below 60: by chance, 0.0
 
 
 def learn_spelling(
-    items: Iterable[Item], clock: Clock, dt: Decimal | None, notices: Notices
+    items: Iterable[Item],
+    clock: Clock,
+    dt: Decimal | None,
+    notices: Notices,
+    *,
+    is_stream: bool = False,
 ) -> None:
     """Teach the clock. `dt` is in seconds, if a study has one."""
     evidence = _Evidence(clock, dt, notices)
@@ -39,6 +44,8 @@ def learn_spelling(
         if count % _ENOUGH_ROWS == _ENOUGH_ROWS - 1 and evidence.is_enough:
             break
     evidence.settle()
+    if is_stream:
+        evidence.doubt_first_number()
 
 
 class _Evidence:
@@ -119,6 +126,21 @@ class _Evidence:
             return
         if not self._settle_days() and clock.named_unit is None:
             _ = self._settle_dates() or self._settle_unix() or self._settle_clock_times()
+
+    def doubt_first_number(self) -> None:
+        """What the further rows of a file would have shown."""
+        clock = self.clock
+        if not self.numbers or clock.style or clock.named_unit or clock.format or clock.day_unit:
+            return
+        first = next(iter(self.numbers))
+        remedy = ""
+        if self.has_date:
+            remedy = "If they count from midnight, set `data.time_format` or `data.clock_unit`."
+        elif RECENT_DAYS[0] < float(first) < RECENT_DAYS[1] and clock.unit_seconds < DAY:
+            remedy = "If they are a spreadsheet's day numbers, set `data.clock_unit: d`."
+        if remedy:
+            text = f"Times such as `{first}` are read as {clock.time_unit} on a running clock."
+            self.notices.once("time format", f"{self.place}: {text} {remedy}")
 
     def _settle_years(self) -> None:
         timestamps = self.clock.timestamps
@@ -218,7 +240,7 @@ class _Evidence:
 
     def _tell(self, place: Place, guess: str, key: str) -> None:
         remedy = f"`data: {{{key}}}`" if ":" in key else f"`data.{key}`"
-        self.notices.always(f"{place}: {guess}. If that is wrong, set {remedy}.")
+        self.notices.once(key, f"{place}: {guess}. If that is wrong, set {remedy}.")
 
 
 def _is_date(text: str, codes: str) -> bool:

@@ -5,7 +5,6 @@ from copy import deepcopy
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
@@ -31,8 +30,6 @@ from ddds_cli.errors import InputError, Place
 from ddds_cli.notices import Notices
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study
-
-FIRST_SHOWN = 10
 
 
 def open_feed(
@@ -73,7 +70,7 @@ class Feed:
     """Iterate over it once. With `patterns`, the last file and those that succeed it are followed.
 
     For files, `inputs` is their course as (model time from which it holds, setting, value), rows of
-    the future included, and `first` holds the first few observations.
+    the future included.
     """
 
     def __init__(
@@ -89,10 +86,9 @@ class Feed:
         cell, options = cell or next(study.cells()), study.data.options
         self.position = position = position or Position(Clock.of(study))
         position.may_grow |= bool(patterns)
-        kind = "followed" if patterns else sources[0].kind
+        self.kind = kind = "followed" if patterns else sources[0].kind
         self.is_live = kind != "file"
         self.inputs: list[tuple[float, str, float]] = []
-        self.first: list[Timed] = []
         self._task = Task(study, cell, kind, Expectation(cell))
         skips = self.is_live or skip_bad_rows or options.bad_rows == "skip"
         self._report = Report(notices or Notices(), Account(), skips, self.is_live)
@@ -122,9 +118,9 @@ class Feed:
 
     def _of_stream(self) -> Iterator[Timed]:
         timeline = self._timeline()
-        items = begun(self._table.rows(self._report), timeline.clock, timeline.dt, self._report)
-        if (first := next(items, None)) is not None:
-            yield from passes.of_stream(chain([first], items), timeline)
+        items = self._table.rows(self._report)
+        if first := begun(items, timeline.clock, self._report):
+            yield from passes.of_stream(first, items, timeline)
 
     def _open_files(self, patterns: Sequence[str]) -> None:
         table, timeline, notices = self._table, self._timeline(), self._report.notices
@@ -211,8 +207,6 @@ class Feed:
             note(ahead.model_time(self.position.reached), self.position.inputs)
         for timed in observations(ahead):
             note(timed.observation.start, dict(timed.inputs))
-            if len(self.first) < FIRST_SHOWN:
-                self.first.append(timed)
         for time, inputs in future(ahead):
             note(time, inputs)
         self._report.refuse_bad_rows()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from copy import deepcopy
 from decimal import Decimal
-from itertools import chain, islice
+from itertools import islice
 
 from ddds_cli.data.clock import Clock
 from ddds_cli.data.columns.headings import OTHER_DATES
@@ -32,18 +32,15 @@ def prepare(table: Table, clock: Clock, dt: Decimal | None, notices: Notices) ->
     return True
 
 
-def begun(
-    items: Iterator[Item], clock: Clock, dt: Decimal | None, report: Report
-) -> Iterator[Item]:
-    """For a stream: waits for the first row, from which the clock learns what it can."""
+def begun(items: Iterator[Item], clock: Clock, report: Report) -> Row | None:
+    """For a stream: waits for the first row, with which the form is known."""
     for item in items:
         if isinstance(item, Row):
             tell_of_guesses(clock, report.notices)
-            learn_spelling([item], clock, dt, report.notices)
-            return chain([item], items)
+            return item
         if isinstance(item, InputError):
             report.bad_row(item)
-    return iter(())
+    return None
 
 
 def quiet_rows(table: Table) -> Iterator[Item]:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from itertools import chain, islice
 from typing import Protocol
 
 from ddds_cli.data.columns.sensors import SensorColumns
+from ddds_cli.data.evidence import learn_spelling
 from ddds_cli.data.forms.dropouts import without_dropouts
 from ddds_cli.data.forms.events import EventTable
 from ddds_cli.data.forms.intervals import Intervals, given_start
@@ -21,6 +23,7 @@ from ddds_cli.data.timeline import Timed, Timeline
 from ddds_cli.data.times import Times
 from ddds_cli.errors import Fatal, InputError
 
+ROWS_OF_A_PIPED_LOG = 20_000  # are kept to learn its spelling from
 FUTURE = "as the inputs' future"
 
 
@@ -35,10 +38,13 @@ def widener(timeline: Timeline) -> Widener:
     return Widener(roles, columns.mapped, timeline.clock, timeline.dt, timeline.report)
 
 
-def of_stream(items: Iterator[Item], timeline: Timeline) -> Iterator[Timed]:
-    """The first row has come, so the form is known."""
+def of_stream(first: Row, items: Iterator[Item], timeline: Timeline) -> Iterator[Timed]:
     form, clock, times = timeline.layout.form, timeline.clock, Times(timeline.clock)
-    if form in LOGS and not can_stream(timeline):
+    is_whole = form in LOGS and not can_stream(timeline)
+    head = [first, *islice(items, ROWS_OF_A_PIPED_LOG if is_whole else 0)]
+    learn_spelling(head, clock, timeline.dt, timeline.notices, is_stream=not is_whole)
+    items = chain(head, items)
+    if is_whole:
         return WholeLog(items, timeline).windows(timeline)
     if form == "long":
         items = widener(timeline).of_stream(items, timeline.position.may_grow)

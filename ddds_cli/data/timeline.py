@@ -6,6 +6,7 @@ from decimal import ROUND_CEILING, Decimal
 from functools import cached_property
 from typing import NamedTuple
 
+from ddds_cli.contract.calendar import DAY, seconds_in
 from ddds_cli.contract.observation import Observation
 from ddds_cli.contract.settings import declared_settings
 from ddds_cli.data.clock import TIME_OF_DAY, Clock, Moment, Stamp, time_of_day
@@ -58,6 +59,8 @@ class Timeline:
         self.lost = False  # whether lines were lost since the last row
         # After a restart, the same file or pipe brings the old rows again.
         self.replay_until = position.reached if task.kind != "serial" else None
+        # Checkpoints of format 1 hold a spreadsheet's day numbers unrounded.
+        self._slack = min(self.dt / 100, 1) if seconds_in(self.clock.number_unit) == DAY else 0
         self._strays: list[Decimal] = []
         self._inputs: dict[tuple[str, str], float] = {}
 
@@ -162,7 +165,7 @@ class Timeline:
         position, cells = self.position, tuple(row.cells.values())
         position.latest = moment.seconds
         time = moment.seconds + position.shift
-        if self.replay_until is not None and time <= self.replay_until:
+        if self.replay_until is not None and time <= self.replay_until + self._slack:
             self.pass_over(row, self.replay_until)
             return None
         in_order = time > last or (ties and time == last)

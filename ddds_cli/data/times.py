@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from decimal import ROUND_CEILING, Decimal
 from functools import lru_cache
 
-from ddds_cli.contract.calendar import DAY, seconds_in
+from ddds_cli.contract.calendar import seconds_in
 from ddds_cli.data.clock import CLOCK_TIME, SHEET_DAYS, SHEET_EPOCH, Clock, Moment
 from ddds_cli.data.spelling.numbers import is_missing
 from ddds_cli.data.tables.rows import Layout, date_of
@@ -34,7 +34,7 @@ class Times:
         """The time in this column, with its date, as the clock can read it."""
         clock, text = self.clock, cells.get(role, "")
         if clock.format and text:
-            text = _reformatted(text, clock.format)
+            text = reformatted(text, clock.format)
         if (date_role := self.date_role(cells, role)) is None:
             return text
         if not is_missing(date := cells[date_role]):
@@ -61,7 +61,7 @@ class Times:
     def is_joined(self, cells: Mapping[str, str], role: str) -> bool:
         """Whether this time has its date from another column."""
         text, codes = cells.get(role, ""), self.clock.format
-        is_bare = _CLOCK_START.match(_reformatted(text, codes) if codes else text)
+        is_bare = _CLOCK_START.match(reformatted(text, codes) if codes else text)
         return bool((is_bare or self.clock.day_unit) and self.date_role(cells, role))
 
     def moment(self, cells: Mapping[str, str], role: str, after: Decimal | None) -> Moment:
@@ -78,8 +78,6 @@ class Times:
                 return hour + within[0]
         earliest = None if after is None else Decimal(after).scaleb(-6)
         seconds = self.clock.read(text, self._column(role), earliest).seconds
-        if self.clock.has_numbers and self.clock.tick() == DAY:
-            seconds = round(seconds, 3)  # a day's fraction cannot hit a whole minute
         if abs(micros := int(seconds.scaleb(6).to_integral_value(ROUND_CEILING))) >= _FARTHEST:
             cause = f"`{text[:40]}` in column `{self._column(role)}` is too large for a time."
             raise InputError(cause, "Correct it, or name its unit as `data.clock_unit`.")
@@ -128,7 +126,7 @@ def date_text(cell: str) -> str:
     return _TIME_PART.sub("", cell)
 
 
-def _reformatted(text: str, codes: str) -> str:
+def reformatted(text: str, codes: str) -> str:
     """A text that does not fit is left as it is, for the clock to read or refuse."""
     is_digits = text.isdigit() and re.fullmatch("(%[YymdHMS])+", codes)
     width = len(codes) + 2 * ("%Y" in codes)

@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 
-from ddds_cli.data.clock import time_of_day
 from ddds_cli.data.columns import words
 from ddds_cli.data.columns.words import core_of, is_date_name, spellings_of, words_of
 from ddds_cli.data.spelling.numbers import is_missing
 from ddds_cli.data.spelling.timestamps import is_timestamp
 from ddds_cli.data.tables.rows import LOGS, Form, Layout, date_of, further
-from ddds_cli.data.times import date_text
+from ddds_cli.data.times import date_text, reformatted
 from ddds_cli.errors import InputError
 from ddds_cli.notation.keys import fold
 from ddds_cli.study.data_section import ABSENT, DataOptions, Names, listed
@@ -18,8 +18,10 @@ from ddds_cli.study.data_section import ABSENT, DataOptions, Names, listed
 TIME_NAMES = ("time", "timestamp", "time_stamp", "datetime", "date_time", "t", "end", "end_time")
 OTHER_DATES = "dates"  # the role of a column that may hold a log's dates, for all that is known
 
+_CLOCK = re.compile(r"\d:[0-5]\d")
 _UNIX = re.compile(r"\d{9,19}(\.\d+)?")
 _NUMBER = re.compile(r"[\d.,]+")
+_MOST_SHARES = 20  # columns for one role
 _WIDEST = 2000  # in a wider table, nothing is guessed
 
 
@@ -43,7 +45,9 @@ class Headings:
 
     def layout(self, form: Form, times: Iterable[str]) -> Layout:
         """`times` are the roles that hold times, earliest first."""
-        roles = [r for role in times for k in range(9) if (r := further(role, k)) in self]
+        roles = [
+            r for role in times for k in range(_MOST_SHARES) if (r := further(role, k)) in self
+        ]
         self._add_dates(roles, form)
         guessed = tuple(role for role in self.guessed if role in self)
         return Layout(form, self.names, dict(self.positions), tuple(roles), guessed)
@@ -114,15 +118,17 @@ class Headings:
         text = "" if self.sample is None else self.sample[at]
         if is_missing(text) or text in self.options.missing:
             return None
-        is_time = time_of_day(text) is not None or is_timestamp(text) or _UNIX.fullmatch(text)
-        return bool(is_time or (self.options.time_format and any(map(str.isdigit, text))))
+        if self.options.time_format:
+            with suppress(InputError):
+                text = reformatted(text, self.options.time_format)
+        return bool(_CLOCK.search(text) or is_timestamp(text) or _UNIX.fullmatch(text))
 
     def rename(self, role: str, other: str) -> None:
-        for index in range(9):
-            for old, new in ((further(role, index), further(other, index)),):
-                for a, b in ((old, new), (date_of(old), date_of(new))):
-                    if a in self:
-                        self.positions[b] = self.positions.pop(a)
+        for index in range(_MOST_SHARES):
+            old, new = further(role, index), further(other, index)
+            for before, after in ((old, new), (date_of(old), date_of(new))):
+                if before in self:
+                    self.positions[after] = self.positions.pop(before)
         self.guessed = [other if name == role else name for name in self.guessed]
 
     def _rank(self, at: int, stage: str) -> tuple[bool, bool, bool] | None:
@@ -133,19 +139,19 @@ class Headings:
             return None
         if any(map(str.isdigit, name)) and (len(core) > 2 or ":" in name):
             return None  # a title with a date in it
-        if holds is False:
-            # Counts have names such as `in` and `out` too.
-            is_clear = len(core) == 1 and (len(words_of(name)) > 1 or not core & {"in", "out"})
-            has_time = any(spellings_of(other)[1] in TIME_NAMES[:6] for other in self.names)
-            is_number = self.sample and _NUMBER.fullmatch(self.sample[at])
-            is_wanted = self.options.form == "log" or self.positions
-            if not (
-                is_number
-                and (is_clear or self.options.form == "log")
-                and (is_wanted or not has_time)
-            ):
-                return None
+        if holds is False and not self._may_be_elapsed(at):
+            return None
         return len(core) > 1, is_date_name(name), holds is not True
+
+    def _may_be_elapsed(self, at: int) -> bool:
+        """Whether plain numbers may be times here. Counts have names such as `in` and `out` too."""
+        if not (self.sample and _NUMBER.fullmatch(self.sample[at])):
+            return False
+        name, core = self.names[at], core_of(self.names[at])
+        says_time = words_of(name)[-1] in words.CLOCK_WORDS
+        is_clear = says_time or (len(core) == 1 and not core & {"in", "out"})
+        has_time = any(spellings_of(other)[1] in TIME_NAMES[:6] for other in self.names)
+        return self.options.form == "log" or (is_clear and ("activity" in self or not has_time))
 
     def _add_dates(self, times: Sequence[str], form: Form) -> None:
         if "date" in self.mapped:
@@ -219,6 +225,8 @@ def no_column(role: str, names: Sequence[str], mapped: Mapping[str, Names]) -> I
     remedy = f"Name its column in the study, as in `data: {{columns: {{{role}: {name}}}}}`"
     if setting != role:
         remedy = f"The input `{setting}` is read from it. Write `inputs: {{{setting}: {name}}}`"
+    elif role == "time":
+        remedy += ". If a row is a job, with the times of its passing, add `data: {form: log}`"
     elif role not in ("kind", "activity", "entered", "left"):
         remedy += f", or write `{ABSENT}` there to do without"
     return InputError(f"There is no column `{wanted}` among {shown}.", f"{remedy}.")

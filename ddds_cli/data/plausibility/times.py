@@ -8,7 +8,7 @@ import numpy as np
 
 from ddds_cli.arrays import Floats
 from ddds_cli.contract.calendar import DAY, WEEK
-from ddds_cli.data.clock import SHEET_DAYS, Clock
+from ddds_cli.data.clock import RECENT_DAYS, SHEET_DAYS, Clock
 from ddds_cli.data.tables.rows import Item, Row
 from ddds_cli.errors import Fatal, InputError, Place
 from ddds_cli.notices import Notices
@@ -16,7 +16,6 @@ from ddds_cli.notices import Notices
 FAR_STEPS = 100
 FAR_GAPS = 20  # times the longest gap among the other times
 FEW_ROWS, FEW_SHARE = 3, 0.02
-_RECENT_DAYS = (36_526, 55_000)  # 2000 to 2050, as a spreadsheet counts
 
 
 def least_far(dt: Decimal | None, longest_gap: Decimal) -> float:
@@ -103,7 +102,7 @@ def doubt_day_numbers(
     span = clock.describe((last - first) * unit)
     doubt = doubt_unit(clock, dt or Decimal(unit), f"All times lie within {span}", place)
     is_dense = 0 < step < min(unit / 2, float(dt or np.inf) / FAR_GAPS)
-    if is_dense and _RECENT_DAYS[0] < first <= last < _RECENT_DAYS[1]:
+    if is_dense and RECENT_DAYS[0] < first <= last < RECENT_DAYS[1]:
         raise doubt
     if dt and SHEET_DAYS[0] < first <= last < first + 400 < SHEET_DAYS[1] and step < dt / 2:
         notices.once("unit", f"Warning: {doubt}")

@@ -90,7 +90,8 @@ class Report:
         if len(self.bad) < BAD_ROWS_SHOWN:
             self.bad.append(error)
         if self.skips:
-            self.notices.sparingly(SKIPPED, f"{error.place}: Skipped. {error.cause}")
+            remedy = f" {error.remedy}" if len(self.bad) == 1 else ""
+            self.notices.sparingly(SKIPPED, f"{error.place}: Skipped. {error.cause}{remedy}")
         if not self.is_live and account.left_out["bad"] > max(MAX_BAD_ROWS, account.used):
             raise self._refusal(f"Over {MAX_BAD_ROWS:,} rows are bad, so the rest was not read")
 
