@@ -8,7 +8,8 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from ddds_cli.analysis.statistics.tukey import plateau, tukey
+from ddds_cli.analysis.statistics.pairs import plateau
+from ddds_cli.analysis.statistics.tukey import tukey
 from ddds_cli.twin.distance_correlation import distance_correlation
 from reproduction.queue_claims import CLAIMS, Claim
 from reproduction.verdicts import (

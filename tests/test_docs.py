@@ -42,4 +42,4 @@ def test_the_readmes_script(ddds, capsys):
     exec(
         code.replace("replications=10", "replications=1").replace(").path)", ", jobs=1).path)"), {}
     )
-    assert "noise = 3" in capsys.readouterr().out
+    assert "filter = " in capsys.readouterr().out

@@ -8,16 +8,19 @@ from typing import Any
 import pandas as pd
 
 from ddds_cli.analysis import frames
-from ddds_cli.analysis.cautions import cautions
+from ddds_cli.analysis.choice.recommendation import BudgetChoice, Recommendation
 from ddds_cli.analysis.findings import Findings
-from ddds_cli.analysis.recommendation import BudgetChoice, Recommendation
-from ddds_cli.analysis.recommended import study_stem
-from ddds_cli.analysis.sentences import CONDITIONS_NAMED, Statement, answer, overview
 from ddds_cli.analysis.tables import tables
+from ddds_cli.analysis.words.answer import CONDITIONS_NAMED, answer, overview
+from ddds_cli.analysis.words.cautions import cautions
+from ddds_cli.analysis.words.phrases import Statement
+from ddds_cli.analysis.words.recommended import study_stem
 from ddds_cli.reports.exports import as_records
 from ddds_cli.reports.table import Table
 
-FRAMES = ("summary", "tukey", "levels", "shares", "choices")
+FRAMES = ("summary", "tukey", "levels", "shares", "choices", "pairs")
+# These have rows, and files, only for an unpaired study or a sampled one.
+RARE_FRAMES = ("games_howell", "indices", "curves")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,11 @@ class Analysis:
     shares: pd.DataFrame
     choices: pd.DataFrame
     tables: list[Table]
+    pairs: pd.DataFrame
+    games_howell: pd.DataFrame
+    indices: pd.DataFrame
+    curves: pd.DataFrame
+    surrogate_fit: float | None
 
     @property
     def answer(self) -> list[str]:
@@ -56,12 +64,12 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
-        texts = ("name", "metric", "by", "overview", "answer", "warnings")
+        plain = ("name", "metric", "by", "overview", "answer", "warnings", "surrogate_fit")
         return {
-            **{name: getattr(self, name) for name in texts},
+            **{name: getattr(self, name) for name in plain},
             "recommendations": list(map(asdict, self.recommendations)),
             "budget_choices": list(map(asdict, self.budget_choices)),
-            **{name: as_records(getattr(self, name)) for name in FRAMES},
+            **{name: as_records(getattr(self, name)) for name in FRAMES + RARE_FRAMES},
         }
 
 
@@ -77,11 +85,16 @@ def describe(findings: Findings, path: Path) -> Analysis:
         recommendations=findings.recommendations,
         budget_choices=findings.budget_choices,
         summary=frames.summary_frame(findings.grid),
-        tukey=frames.tukey_frame(findings),
+        tukey=frames.pairs_frame(findings, "tukey"),
         levels=frames.levels_frame(findings),
         shares=frames.shares_frame(findings),
         choices=frames.choices_frame(findings),
         tables=tables(findings),
+        pairs=frames.pairs_frame(findings, "test"),
+        games_howell=frames.pairs_frame(findings, "games_howell"),
+        indices=frames.indices_frame(findings),
+        curves=frames.curves_frame(findings),
+        surrogate_fit=findings.sensitivity.fit if findings.sensitivity else None,
     )
 
 

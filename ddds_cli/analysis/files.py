@@ -3,25 +3,27 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 
-from ddds_cli.analysis.analysis import FRAMES, Analysis
-from ddds_cli.analysis.figures.gallery import pictures
+from ddds_cli.analysis.analysis import FRAMES, RARE_FRAMES, Analysis
 from ddds_cli.analysis.findings import Findings
-from ddds_cli.analysis.recommended import recommended_studies
 from ddds_cli.analysis.report import index_page, report_page
+from ddds_cli.analysis.words.recommended import recommended_studies
 from ddds_cli.errors import ResourceError
+from ddds_cli.reports.canvas import Picture
 from ddds_cli.reports.exports import as_csv, as_latex, as_markdown
 from ddds_cli.reports.page import SIGNATURE
-from ddds_cli.store.folder import ResultsFolder
 from ddds_cli.store.parts import replace_atomically
 
+MAX_FILE_STEM = 50  # characters, of up to four bytes each
 
-def write_files(folder: ResultsFolder, findings: Findings, analysis: Analysis) -> None:
-    studies, figures = recommended_studies(findings), pictures(folder, findings)
-    page = report_page(analysis, folder.manifest, findings.question, figures)
+
+def write_files(findings: Findings, analysis: Analysis, pictures: Sequence[Picture]) -> None:
+    studies, figures = recommended_studies(findings), list(_safely_named(pictures))
+    page = report_page(analysis, findings, figures)
     contents = dict(_tables(analysis)) | studies
     for picture in figures:
         contents |= {f"{picture.name}.png": picture.png, f"{picture.name}.pdf": picture.pdf}
@@ -48,9 +50,22 @@ def index_path(parent: Path) -> Path:
     return path if ours else parent / "ddds-index.html"
 
 
+def _safely_named(pictures: Sequence[Picture]) -> Iterator[Picture]:
+    """Their names are safe for files, and differ even where letter case is ignored."""
+    taken: set[str] = set()
+    for picture in pictures:
+        name = re.sub(r"[^\w-]+", "_", picture.name)
+        name = name if len(name.encode()) <= 4 * MAX_FILE_STEM else name[:MAX_FILE_STEM]
+        name += f"-{len(taken)}" if name.casefold() in taken else ""
+        taken.add(name.casefold())
+        yield replace(picture, name=name)
+
+
 def _tables(analysis: Analysis) -> Iterator[tuple[str, str | pa.Table]]:
-    for name in FRAMES:
+    for name in FRAMES + RARE_FRAMES:
         frame = getattr(analysis, name)
+        if name in RARE_FRAMES and frame.empty:
+            continue
         yield f"{name}.parquet", pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
         yield f"{name}.csv", as_csv(frame)
     yield "tables.md", as_markdown(analysis.name, analysis.tables)

@@ -1,7 +1,7 @@
 """The findings as data frames, in full precision. Their columns are public."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,14 @@ import pandas as pd
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid
 from ddds_cli.analysis.statistics.intervals import mean, means, quantiles
-from ddds_cli.analysis.statistics.tukey import letter_groups
+from ddds_cli.analysis.statistics.pairs import letter_groups
 from ddds_cli.arrays import Indices
 from ddds_cli.text import is_number, level_text
 
 Types = Mapping[str, Any]
 _TEXT = pd.StringDtype()
 
-TUKEY: Types = {
+PAIRS: Types = {
     **dict.fromkeys(("metric", "factor", "level_a", "level_b"), _TEXT),
     **dict.fromkeys(("difference", "low", "high", "p_adjusted"), float),
     "significant": bool,
@@ -40,6 +40,19 @@ CHOICES: Types = {
     **dict.fromkeys(("mean", "seconds", "loss", "loss_low", "loss_high", "margin"), float),
     "verdict": _TEXT,
     **dict.fromkeys(("pareto", "recommended"), bool),
+    "cost": float,
+}
+INDICES: Types = {
+    **dict.fromkeys(("metric", "factor"), _TEXT),
+    **dict.fromkeys(
+        ("first", "first_low", "first_high", "total", "total_low", "total_high"), float
+    ),
+    **dict.fromkeys(("dcor", "p_adjusted"), float),
+    "significant": bool,
+}
+CURVES: Types = {
+    **dict.fromkeys(("metric", "factor", "level"), _TEXT),
+    **dict.fromkeys(("mean", "low", "high"), float),
 }
 
 
@@ -62,18 +75,16 @@ def summary_frame(grid: Grid) -> pd.DataFrame:
     return _with_cells(grid, np.tile(cells, len(parts)), pd.concat(parts, ignore_index=True))
 
 
-def tukey_frame(findings: Findings) -> pd.DataFrame:
+def pairs_frame(findings: Findings, kind: Literal["test", "tukey", "games_howell"]) -> pd.DataFrame:
     parts = []
     for metric, comparisons in findings.comparisons.items():
         for comparison in comparisons.values():
-            if test := comparison.test:
+            if test := getattr(comparison, kind):
                 levels = np.array(list(map(level_text, comparison.levels)), object)
                 a, b = np.triu_indices(len(levels), 1)
-                difference, half = test.difference[a, b], test.half_width[a, b]
-                names = (metric, comparison.factor, levels[a], levels[b])
-                bounds = (difference, difference - half, difference + half)
-                parts.append((*names, *bounds, test.p_adjusted[a, b], test.significant[a, b]))
-    return _stacked(TUKEY, parts)
+                numbers = [getattr(test, column)[a, b] for column in list(PAIRS)[4:]]
+                parts.append((metric, comparison.factor, levels[a], levels[b], *numbers))
+    return _stacked(PAIRS, parts)
 
 
 def levels_frame(findings: Findings) -> pd.DataFrame:
@@ -94,6 +105,20 @@ def shares_frame(findings: Findings) -> pd.DataFrame:
     return _stacked(SHARES, [(findings.metric.name, *columns)])
 
 
+def indices_frame(findings: Findings) -> pd.DataFrame:
+    indices = findings.sensitivity.indices if findings.sensitivity else []
+    columns = [[getattr(index, field) for index in indices] for field in list(INDICES)[1:]]
+    return _stacked(INDICES, [(findings.metric.name, *columns)])
+
+
+def curves_frame(findings: Findings) -> pd.DataFrame:
+    parts = []
+    for name, curve in (findings.sensitivity.curves if findings.sensitivity else {}).items():
+        levels = [level_text(findings.grid.factors[name][at]) for at in curve.positions]
+        parts.append((findings.metric.name, name, levels, curve.mean, curve.low, curve.high))
+    return _stacked(CURVES, parts)
+
+
 def choices_frame(findings: Findings) -> pd.DataFrame:
     parts = []
     for contest, pick in zip(findings.contests, findings.recommendations, strict=True):
@@ -101,7 +126,7 @@ def choices_frame(findings: Findings) -> pd.DataFrame:
         loss = (seen, low, np.where(np.isfinite(high), high, np.nan), contest.margin)
         flags = (contest.on_front, (contest.cells == pick.cell) & (pick.status == "shown"))
         scores = (findings.metric.name, contest.score, contest.seconds)
-        parts.append((contest.cells, *scores, *loss, contest.verdicts, *flags))
+        parts.append((contest.cells, *scores, *loss, contest.verdicts, *flags, contest.cost))
     frame = _stacked(CHOICES, parts)
     return _with_cells(findings.grid, frame.pop("cell").to_numpy(), frame)
 

@@ -1,10 +1,9 @@
 """A study's scores as arrays with a row per cell and a column per replication."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from math import prod
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -24,16 +23,25 @@ DIAGNOSTIC_SCORES = {
 }
 OTHER_DIAGNOSTICS = ("particle_steps", "impossible_steps", "constant_variables")
 
+# The full grid of the factors; a sample of their ranges; or the finalists of `ddds tune`.
+Design = Literal["grid", "sample", "race"]
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Cells are numbered in grid order, the last factor fastest. Unfinished cells count too."""
+    """Cells are numbered in grid order, the last factor fastest.
+
+    In a full grid unfinished cells count too. The other designs have only cells with runs.
+    """
 
     manifest: Manifest
+    design: Design
     factors: Mapping[str, list[Any]]  # the swept settings; numbers ascend, and words follow
+    positions: Mapping[str, Indices]  # per factor, the index of each cell's level
     runs: pd.DataFrame
     baselines: pd.DataFrame  # row for row, the no-data counterparts of `runs`
     cell_of_run: Indices
+    derived: Mapping[str, Score] = field(default_factory=dict)  # scores that no run stores
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -41,11 +49,11 @@ class Grid:
 
     @property
     def size(self) -> int:
-        return prod(self.shape)
+        return max(map(len, self.positions.values()), default=1)
 
     @property
     def scores(self) -> dict[str, Score]:
-        return self.manifest.scores | DIAGNOSTIC_SCORES
+        return self.manifest.scores | dict(self.derived) | DIAGNOSTIC_SCORES
 
     @property
     def varied(self) -> list[str]:
@@ -57,12 +65,6 @@ class Grid:
         cells, first = np.unique(self.cell_of_run, return_index=True)
         return dict(zip(cells.tolist(), self.runs["cell_id"].iloc[first], strict=True))
 
-    @cached_property
-    def positions(self) -> dict[str, Indices]:
-        """Per factor, the index of each cell's level."""
-        indices = np.indices(self.shape).reshape(len(self.shape), self.size)
-        return dict(zip(self.factors, indices, strict=True))
-
     def levels_of(self, cell: int) -> dict[str, Any]:
         return {name: levels[self.positions[name][cell]] for name, levels in self.factors.items()}
 
@@ -73,9 +75,7 @@ class Grid:
         return self.setting("noise", cell) if follows_noise else value
 
     def is_choice(self, name: str) -> bool:
-        """Whether a user decides it. The rest describe the real system or the experiment."""
-        note = self.manifest.settings.get(name)
-        return name == "dt" or (note is not None and note.side == "assumed")
+        return is_choice(self.manifest, name)
 
     def values(self, column: str) -> Floats:
         """NaN stands for a run that is missing, or has no finite value."""
@@ -93,42 +93,62 @@ class Grid:
         return values
 
 
-def read_grid(folder: ResultsFolder) -> Grid:
+def is_choice(manifest: Manifest, name: str) -> bool:
+    """Whether a user decides it. The rest describe the real system or the experiment."""
+    note = manifest.settings.get(name)
+    return name == "dt" or (note is not None and note.side == "assumed")
+
+
+def read_runs(folder: ResultsFolder) -> pd.DataFrame:
     manifest = folder.manifest
-    factors = {name: _ordered(levels) for name, levels in manifest.swept.items()}
-    scores = [*manifest.scores, *DIAGNOSTIC_SCORES]
-    identity = ["run_id", "cell_id", "replication", "baseline_id", *factors]
-    runs = folder.read(RUNS, [*identity, *scores, *OTHER_DIAGNOSTICS])
-    cell_of_run = runs["cell_id"].map(_locate(runs.drop_duplicates("cell_id"), factors))
-    runs = runs[cell_of_run.notna()].reset_index(drop=True)
+    identity = ["run_id", "cell_id", "replication", "baseline_id", *manifest.swept]
+    return folder.read(RUNS, [*identity, *manifest.scores, *DIAGNOSTIC_SCORES, *OTHER_DIAGNOSTICS])
+
+
+def read_grid(folder: ResultsFolder) -> Grid:
+    """The study as it was planned. `ddds tune` gives some cells more truths, which are left out."""
+    manifest, runs = folder.manifest, read_runs(folder)
+    planned = runs[runs["replication"] < manifest.replications]
+    return grid_of(folder, planned, "sample" if manifest.sampled_cells else "grid")
+
+
+def grid_of(folder: ResultsFolder, runs: pd.DataFrame, design: Design) -> Grid:
+    manifest = folder.manifest
+    factors = {name: ordered(levels) for name, levels in manifest.swept.items()}
+    located = _locate(runs.drop_duplicates("cell_id"), factors)
+    runs = runs[runs["cell_id"].isin(located)].reset_index(drop=True)
     if runs.empty:
         remedy = "Sweep the study first; `ddds status` tells whether its runs failed."
         raise InputError("No run has finished.", remedy, Place(str(folder.path)))
-    baselines = folder.read(BASELINES, ["run_id", *scores]).set_index("run_id")
+    shape = tuple(map(len, factors.values()))
+    cells = list(np.ndindex(shape)) if design == "grid" else sorted(set(located.values()))
+    numbers = {cell: number for number, cell in enumerate(cells)}
+    cell_of_run = runs["cell_id"].map({key: numbers[cell] for key, cell in located.items()})
+    positions = dict(zip(factors, np.array(cells, np.int64).T, strict=True))
+    columns = ["run_id", *manifest.scores, *DIAGNOSTIC_SCORES]
+    baselines = folder.read(BASELINES, columns).set_index("run_id")
     baselines = baselines.reindex(runs["baseline_id"]).reset_index(drop=True)
-    return Grid(manifest, factors, runs, baselines, np.array(cell_of_run.dropna(), np.int64))
+    return Grid(
+        manifest, design, factors, positions, runs, baselines, np.array(cell_of_run, np.int64)
+    )
 
 
 def settings_text(settings: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {level_text(value)}" for name, value in settings.items())
 
 
-def _ordered(levels: list[Any]) -> list[Any]:
+def ordered(levels: Sequence[Any]) -> list[Any]:
     return sorted(filter(is_number, levels)) + [level for level in levels if not is_number(level)]
 
 
-def _locate(cells: pd.DataFrame, factors: Mapping[str, list[Any]]) -> dict[str, int]:
-    """The number of each cell id. One that a sweep added after the manifest was read has none."""
+def _locate(cells: pd.DataFrame, factors: Mapping[str, list[Any]]) -> dict[str, tuple[int, ...]]:
+    """The positions of each cell id, but for those that were added after the manifest was read."""
     stored = {name: _stored_forms(name, levels, cells[name]) for name, levels in factors.items()}
     located = {}
     for row in cells[["cell_id", *factors]].to_dict("records"):
-        number = 0
-        for name, levels in factors.items():
-            if (index := stored[name].get(None if pd.isna(row[name]) else row[name])) is None:
-                break
-            number = number * len(levels) + index
-        else:
-            located[row["cell_id"]] = number
+        found = [stored[n].get(None if pd.isna(row[n]) else row[n], -1) for n in factors]
+        if -1 not in found:
+            located[row["cell_id"]] = tuple(found)
     return located
 
 

@@ -2,17 +2,22 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ddds_cli.analysis.grid import Grid
-from ddds_cli.analysis.statistics.intervals import mean
+from ddds_cli.analysis.statistics.intervals import Means, mean, means
+from ddds_cli.analysis.statistics.pairs import Pairs, compare_pairs
+from ddds_cli.analysis.statistics.tukey import library_tests, tukey
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.errors import InputError, Place, suggest
 from ddds_cli.notation.keys import match_key
 from ddds_cli.text import is_number
+
+MAX_LEVELS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,44 @@ class Grouping:
         if paired:
             return np.array([mean(values[cells], 0) for cells in self.members])
         return self.pooled(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The levels that have runs. There is no test of too few levels or runs, or too many."""
+
+    factor: str
+    levels: list[Any]
+    means: Means
+    baseline: Floats
+    test: Pairs | None
+    tukey: Pairs | None
+    games_howell: Pairs | None
+
+
+def compare(
+    grid: Grid, score: str, groupings: Mapping[str, Grouping], *, in_full: bool
+) -> dict[str, Comparison]:
+    """`in_full` adds the slow test of Games and Howell, which is for unpaired studies."""
+    paired, tables, found = (
+        grid.manifest.paired,
+        (grid.values(score), grid.baseline_values(score)),
+        {},
+    )
+    for name, grouping in groupings.items():
+        samples, baselines = (grouping.samples(values, paired) for values in tables)
+        kept = np.flatnonzero(np.isfinite(samples).any(1))
+        samples, levels = samples[kept], [grouping.levels[index] for index in kept]
+        test = classical = games_howell = None
+        if 2 <= len(kept) <= MAX_LEVELS:
+            test, both = (
+                compare_pairs(samples, paired),
+                in_full and not paired and library_tests(samples),
+            )
+            classical, games_howell = both or (tukey(samples, paired), None)
+        centres = (means(samples), mean(baselines[kept]))
+        found[name] = Comparison(name, levels, *centres, test, classical, games_howell)
+    return found
 
 
 def by_factor(grid: Grid, name: str) -> Grouping:

@@ -6,27 +6,23 @@ from importlib.metadata import version
 from urllib.parse import quote
 
 from ddds_cli.analysis.analysis import Analysis
-from ddds_cli.analysis.findings import Question
+from ddds_cli.analysis.findings import Findings
 from ddds_cli.reports.canvas import Picture
 from ddds_cli.reports.page import render_page
-from ddds_cli.store.manifest import Manifest
 
 
-def report_page(
-    analysis: Analysis, manifest: Manifest, question: Question, pictures: Sequence[Picture]
-) -> str:
-    margin = question.margin
+def report_page(analysis: Analysis, findings: Findings, pictures: Sequence[Picture]) -> str:
     options = {
         "metric": analysis.metric,
         "by": analysis.by,
-        "margin": f"{100 * margin.size:g}%" if margin.relative else f"{margin.size:g}",
-        "budget": question.budget,
+        "margin": str(findings.margin),
+        "budget": findings.question.budget,
     }
     return render_page(
         "report.html",
         "ddds_cli.analysis",
         analysis=analysis,
-        manifest=manifest,
+        manifest=findings.grid.manifest,
         pictures=pictures,
         options=" ".join(f"--{name} {value}" for name, value in options.items() if value),
         version=version("ddds-cli"),

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from math import isfinite
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ddds_cli.analysis.analysis import Analysis, describe
-from ddds_cli.analysis.findings import Question, find
-from ddds_cli.analysis.grid import read_grid
-from ddds_cli.analysis.recommendation import Margin
+from ddds_cli.analysis.studio import open_studio
 from ddds_cli.errors import InputError, Place
-from ddds_cli.store.folder import find_results
+from ddds_cli.runner.options import sweep_options
+
+if TYPE_CHECKING:
+    from ddds_cli.analysis.analysis import Analysis
 
 
 def analyze(
@@ -18,34 +19,27 @@ def analyze(
     *,
     metric: str | None = None,
     by: str | None = None,
-    margin: str | float = "5%",
+    margin: str | float | None = None,
     budget: float | None = None,
     files: bool = True,
+    jobs: int | None = 1,
     on_skip: Callable[[str, InputError], None] | None = None,
-) -> list[Analysis]:
+) -> "list[Analysis]":
     """Analyse the study at `path`, or each study inside it, and write its `analysis/` folder.
 
-    `margin` is the loss that is too small to care about, and `budget` the CPU seconds that one run
-    may take. With `on_skip`, one study that cannot be analysed does not stop the others.
+    `margin` is the loss that is too small to care about, 5 % unless given, and `budget` the CPU
+    seconds that one run may take. `jobs` processes draw the figures; None is one per core. With
+    `on_skip`, one study that cannot be analysed does not stop the others.
     """
     if budget is not None and not (budget > 0 and isfinite(budget)):
         remedy = "Give the CPU seconds that one run may take, above 0."
         raise InputError("This is not a budget.", remedy, Place(f"--budget {budget:g}"))
-    question = Question(metric, by, Margin.parse(margin), budget)
-    folders, analyses = find_results(path), []
-    if files:  # matplotlib is slow to import
-        from ddds_cli.analysis.files import write_files, write_index
-    for folder in folders:
-        try:
-            findings = find(read_grid(folder), question)
-            analysis = describe(findings, folder.analysis_path)
-            if files:
-                write_files(folder, findings, analysis)
-            analyses.append(analysis)
-        except InputError as error:
-            if on_skip is None or len(folders) == 1:
-                raise
-            on_skip(folder.path.name, error)
-    if files and analyses and folders[0].path != Path(path):
-        write_index(Path(path), analyses)
-    return analyses
+    cores = sweep_options(jobs=jobs).jobs
+    with open_studio(cores if files else 1) as studio:
+        # Imported while the studio's helpers start.
+        from ddds_cli.analysis.choice.losses import Margin
+        from ddds_cli.analysis.findings import Question
+        from ddds_cli.analysis.studies import analyse_studies
+
+        question = Question(metric, by, None if margin is None else Margin.parse(margin), budget)
+        return analyse_studies(Path(path), question, studio if files else None, on_skip)

@@ -8,10 +8,11 @@ from math import nan
 import numpy as np
 
 from ddds_cli.analysis.findings import Findings
-from ddds_cli.analysis.metrics import UNKNOWN, grid_note
-from ddds_cli.analysis.sentences import cpu_time, listed, percent
+from ddds_cli.analysis.groupings import Comparison
+from ddds_cli.analysis.scores.metrics import UNKNOWN, Metric, grid_note
 from ddds_cli.analysis.statistics.intervals import mean, means
-from ddds_cli.analysis.statistics.tukey import letter_groups
+from ddds_cli.analysis.statistics.pairs import Pairs, letter_groups
+from ddds_cli.analysis.words.phrases import cpu_time, listed, percent
 from ddds_cli.reports.table import Table
 from ddds_cli.text import level_text
 
@@ -22,7 +23,8 @@ NO_DATA = "no data"
 
 
 def tables(findings: Findings) -> list[Table]:
-    found = [*_shares(findings), *_levels(findings), *_pairs(findings), *_front(findings)]
+    kinds = (_shares, _indices, _levels, _pairs, _front)
+    found = [table for kind in kinds for table in kind(findings)]
     return [table for table in (*found, _cells(findings)) if table.rows]
 
 
@@ -46,8 +48,9 @@ def _cells(findings: Findings) -> Table:
         [*map(level_text, grid.levels_of(cell).values()), *(texts[row] for _, texts in columns)]
         for row, cell in enumerate(cells)
     ]
+    title = "Every finalist" if grid.design == "race" else "Every cell"
     headers = [*grid.factors, *(header for header, _ in columns)]
-    table = Table("summary", "Every cell", notes, headers, rows, len(grid.factors))
+    table = Table("summary", title, notes, headers, rows, len(grid.factors))
     return _without_idle_columns(findings, table)
 
 
@@ -88,6 +91,27 @@ def _shares(findings: Findings) -> Iterator[Table]:
     yield Table("shares", title, notes, ["term", "share", INTERVAL, "p"], rows, 1)
 
 
+def _indices(findings: Findings) -> Iterator[Table]:
+    if not findings.sensitivity:
+        return
+    rows = [
+        [
+            i.factor,
+            *(percent(i.first), f"[{100 * i.first_low:.1f}, {100 * i.first_high:.1f}]"),
+            *(percent(i.total), f"[{100 * i.total_low:.1f}, {100 * i.total_high:.1f}]"),
+            *(f"{i.dcor:.2f}", _p(i.p_adjusted)),
+        ]
+        for i in findings.sensitivity.indices
+    ]
+    notes = [
+        "Total: with its interactions. dCor: its distance correlation with the score.",
+        "Shares hold for the ranges that were sampled: a wider range gives a factor more.",
+    ]
+    headers = ["factor", "alone", INTERVAL, "total", INTERVAL, "dCor", "p"]
+    title = f"Share of the variance of {findings.metric.name}"
+    yield Table("indices", title, notes, headers, rows, 1)
+
+
 def _levels(findings: Findings) -> Iterator[Table]:
     (metric, *others), rows = findings.metrics, []
     for comparison in findings.shown_comparisons:
@@ -105,57 +129,69 @@ def _levels(findings: Findings) -> Iterator[Table]:
             rows.append(row)
     notes = _score_notes(findings)
     if any(comparison.test for comparison in findings.shown_comparisons):
-        notes.insert(0, "Tukey: levels that share a letter do not differ significantly (5 %).")
+        notes.insert(0, "Group: levels that share a letter do not differ significantly (5 %).")
     if any(len(comparison.levels) > MAX_ROWS for comparison in findings.shown_comparisons):
         notes.append(f"Only a factor's first {MAX_ROWS} levels; levels.csv has all.")
     if not all(grouping.crossed for grouping in findings.groupings):
         notes.append("Levels of a difference also differ in the settings themselves.")
     title = findings.metric.axis_label
     title += ", averaged over the other factors" if len(findings.grid.varied) > 1 else ""
-    headers = ["factor", "level", "n", metric.name, INTERVAL, NO_DATA, "Tukey"]
+    headers = ["factor", "level", "n", metric.name, INTERVAL, NO_DATA, "group"]
     headers += [other.name for other in others]
     yield _without_idle_columns(findings, Table("levels", title, notes, headers, rows, 2))
 
 
 def _pairs(findings: Findings) -> Iterator[Table]:
-    metric, rows, omitted = findings.metric, [], []
-    for comparison in findings.shown_comparisons:
-        levels = list(map(level_text, comparison.levels))
-        if not (test := comparison.test):
-            continue
-        pairs = list(combinations(range(len(levels)), 2))
-        if len(levels) > MAX_LEVELS_IN_PAIRS:
-            best = int(np.argmax(metric.sign * comparison.means.mean))
-            pairs = [(a, best) for a in range(len(levels)) if a != best][:MAX_ROWS]
-            omitted.append(comparison.factor)
-        for a, b in pairs:
-            difference, half = test.difference[a, b], test.half_width[a, b]
-            span = metric.span(difference - half, difference + half, "+")
-            scores = [metric.text(difference, "+"), span, _p(test.p_adjusted[a, b])]
-            rows.append([comparison.factor, levels[a], levels[b], *scores])
-    notes = ["Blocked by replication." if findings.grid.manifest.paired else "Independent runs."]
-    if omitted:
-        notes.append(f"For {listed(omitted)}, only the pairs with the leader; tukey.csv has all.")
-    headers = ["factor", "a", "b", "b - a", INTERVAL, "p"]
-    yield Table("tukey", f"Tukey's test on {metric.name}", notes, headers, rows, 3)
+    name, paired = findings.metric.name, findings.grid.manifest.paired
+    classical = "The classical test. It claims too much where levels are erratic or lopsided."
+    kinds = {
+        "pairs": ("test", f"Differences in {name}", "Each pair has a spread of its own."),
+        "tukey": ("tukey", f"Tukey's test on {name}", classical),
+        "games_howell": ("games_howell", f"The Games-Howell test on {name}", ""),
+    }
+    for table, (kind, title, note) in kinds.items():
+        tested = [each for each in findings.shown_comparisons if getattr(each, kind)]
+        rows = [row for c in tested for row in _pair_rows(findings.metric, c, getattr(c, kind))]
+        notes = [f"{'Blocked by replication.' if paired else 'Independent runs.'} {note}".strip()]
+        if long := [each.factor for each in tested if len(each.levels) > MAX_LEVELS_IN_PAIRS]:
+            notes.append(
+                f"For {listed(long)}, only the pairs with the leader; {table}.csv has all."
+            )
+        yield Table(table, title, notes, ["factor", "a", "b", "b - a", INTERVAL, "p"], rows, 3)
+
+
+def _pair_rows(metric: Metric, comparison: Comparison, test: Pairs) -> Iterator[list[str]]:
+    levels = list(map(level_text, comparison.levels))
+    pairs = list(combinations(range(len(levels)), 2))
+    if len(levels) > MAX_LEVELS_IN_PAIRS:
+        best = int(np.argmax(metric.sign * comparison.means.mean))
+        pairs = [(a, best) for a in range(len(levels)) if a != best][:MAX_ROWS]
+    for a, b in pairs:
+        gap, span = (
+            metric.text(test.difference[a, b], "+"),
+            metric.span(test.low[a, b], test.high[a, b], "+"),
+        )
+        yield [comparison.factor, levels[a], levels[b], gap, span, _p(test.p_adjusted[a, b])]
 
 
 def _front(findings: Findings) -> Iterator[Table]:
     grid, metric, rows = findings.grid, findings.metric, []
     for contest, pick in zip(findings.contests, findings.recommendations, strict=True):
         verdicts, losses = contest.verdicts, contest.losses
-        for i in np.argsort(contest.seconds) if len(contest.cells) > 1 else ():
+        for i in np.argsort(contest.cost, kind="stable") if len(contest.cells) > 1 else ():
             picked = contest.cells[i] == pick.cell and pick.status == "shown"
-            if contest.on_front[i] or picked:
+            if contest.on_front[i] or picked or contest.searched:
                 levels = map(level_text, grid.levels_of(contest.cells[i]).values())
                 scores = [metric.text(contest.score[i]), metric.span(losses.low[i], losses.high[i])]
                 verdict = "use" if picked else verdicts[i]
-                rows.append([*levels, cpu_time(contest.seconds[i]), *scores, verdict])
+                cost = [f"{contest.cost[i] / 1000:,.0f}", cpu_time(contest.seconds[i])]
+                rows.append([*levels, *cost, *scores, verdict])
     notes = ["Loss: bounds on the gap to the best cell. It is within the margin, worse, or open."]
+    notes.append("Cost: thousands of units of work, which are the same on every machine.")
     if len(rows) > MAX_ROWS:
         notes.append(f"Only the first {MAX_ROWS} rows; choices.csv has all.")
-    headers = [*grid.factors, "CPU", metric.name, "loss", "verdict"]
-    title = "Pareto front of cost and accuracy"
+    headers = [*grid.factors, "cost", "CPU", metric.name, "loss", "verdict"]
+    title = "The finalists" if grid.design == "race" else "Pareto front of cost and accuracy"
     yield Table("choices", title, notes, headers, rows[:MAX_ROWS], len(grid.factors))
 
 

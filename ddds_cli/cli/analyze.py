@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ddds_cli.errors import InputError
     from ddds_cli.reports.table import Table
 
+MARGIN_HELP = "A loss too small to care about: 0.02, or a share. [default: 5%]"
 PROSE_WIDTH = 100
 FEW_STUDIES = 3  # of more, only the answers and warnings are printed
 
@@ -30,9 +31,13 @@ class Format(StrEnum):
 
 class TableName(StrEnum):
     summary = "summary"
+    pairs = "pairs"
     tukey = "tukey"
+    games_howell = "games_howell"
     levels = "levels"
     shares = "shares"
+    indices = "indices"
+    curves = "curves"
     choices = "choices"
     all = "all"
 
@@ -52,9 +57,7 @@ def analyze(
     table: Annotated[
         TableName | None, typer.Option(help="Print this table, or all of them.")
     ] = None,
-    margin: Annotated[
-        str, typer.Option(metavar="SIZE", help="A loss too small to care about: 0.02, or 5%.")
-    ] = "5%",
+    margin: Annotated[str | None, typer.Option(metavar="SIZE", help=MARGIN_HELP)] = None,
     budget: Annotated[
         float | None,
         typer.Option(metavar="SECONDS", help="Also find the best cell within this CPU time a run."),
@@ -62,6 +65,10 @@ def analyze(
     no_files: Annotated[
         bool, typer.Option("--no-files", help="Only print; write no tables, figures or report.")
     ] = False,
+    jobs: Annotated[
+        int | None,
+        typer.Option("--jobs", "-j", help="Processes that draw. [default: the allotted cores]"),
+    ] = None,
 ) -> None:
     """Say which factor matters and which setting to pick, and write a report."""
     from ddds_cli.analysis.run import analyze as run_analysis
@@ -73,24 +80,32 @@ def analyze(
         say(f"Skipped {name}: {error}")
 
     analyses = run_analysis(
-        path, metric=metric, by=by, margin=margin, budget=budget, files=not no_files, on_skip=skip
+        path,
+        metric=metric,
+        by=by,
+        margin=margin,
+        budget=budget,
+        files=not no_files,
+        jobs=jobs,
+        on_skip=skip,
     )
     if format is Format.table:
         for analysis in analyses:
-            _show_analysis(analysis, table, with_digest=len(analyses) <= FEW_STUDIES)
+            show_analysis(analysis, table, with_digest=len(analyses) <= FEW_STUDIES)
         if analyses and not table:
-            _prose(f"More: --table {'|'.join(TableName)}", "dim")
+            names = dict.fromkeys(each.name for analysis in analyses for each in analysis.tables)
+            _prose(f"More: --table {'|'.join([*names, 'all'])}", "dim")
     elif analyses:
         only = None if table is TableName.all else table
         _export(analyses, format, only, one_metric=metric is not None)
     sys.stdout.flush()
     if analyses and not no_files:
-        _say_where(analyses, path)
+        say_where(analyses, path)
     if skipped:
         raise typer.Exit(2)
 
 
-def _say_where(analyses: "list[Analysis]", path: Path) -> None:
+def say_where(analyses: "list[Analysis]", path: Path) -> None:
     from ddds_cli.analysis.files import index_path
     from ddds_cli.analysis.grid import settings_text
 
@@ -102,7 +117,7 @@ def _say_where(analyses: "list[Analysis]", path: Path) -> None:
             say(f"For `ddds assimilate`{given}: {file}")
 
 
-def _show_analysis(analysis: "Analysis", only: TableName | None, with_digest: bool) -> None:
+def show_analysis(analysis: "Analysis", only: TableName | None, with_digest: bool) -> None:
     _prose(f"{analysis.name}: {analysis.overview}", "cyan")
     show()
     whole = only in (None, TableName.all)
@@ -116,7 +131,8 @@ def _show_analysis(analysis: "Analysis", only: TableName | None, with_digest: bo
     for table in tables:
         _show_table(table)
     if only and not tables:
-        _prose(f"This study has no {only} table.")
+        is_long = only is TableName.curves and not analysis.curves.empty
+        _prose("Curves come with --format csv." if is_long else f"This study has no {only} table.")
     if analysis.warnings:
         for warning in analysis.warnings:
             _prose(warning, "yellow", lead="! ")
@@ -124,19 +140,19 @@ def _show_analysis(analysis: "Analysis", only: TableName | None, with_digest: bo
 
 
 def _digest(analysis: "Analysis") -> "list[Table]":
-    """The levels; with `--by` also their pairs; and for want of levels, the cells."""
-    names = ("levels", "tukey") if analysis.by else ("levels",)
+    """The levels, and with `--by` their pairs; a sample's shares; a race's finalists; the cells."""
+    names = ("levels", "pairs", "tukey") if analysis.by else ("levels", "indices")
     digest = [table for table in analysis.tables if table.name in names]
-    return digest or _chosen(analysis, TableName.summary)
+    return digest or _chosen(analysis, TableName.choices) or _chosen(analysis, TableName.summary)
 
 
 def _show_table(table: "Table") -> None:
     rows = [list(row) for row in table.rows]
-    if table.name in ("levels", "tukey"):  # each factor is named once
+    if table.name in ("levels", "pairs", "tukey", "games_howell"):  # each factor is named once
         for row, above in zip(rows[1:], table.rows, strict=False):
             row[0] = "" if row[0] == above[0] else row[0]
     _prose(table.title, "bold")
-    numbers = set(table.headers[table.labels :]) - {"Tukey", "verdict"}
+    numbers = set(table.headers[table.labels :]) - {"group", "verdict"}
     show_table(table.headers, rows, right_aligned=numbers)
     for note in table.notes:
         _prose(note, "dim")

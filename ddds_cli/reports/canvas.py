@@ -2,7 +2,7 @@
 
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from io import BytesIO
@@ -14,7 +14,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from ddds_cli.arrays import Floats
 from ddds_cli.store.manifest import Manifest
 from ddds_cli.text import level_text, one_line, with_unit
 
@@ -60,6 +62,10 @@ class Drawing:
     title: str
     caption: str
     figure: Figure
+
+
+# A drawing that is yet to be made. It holds all its data, so that another process can make it.
+Sketch = Callable[[], Drawing]
 
 
 @dataclass(frozen=True)
@@ -112,6 +118,20 @@ def add_legend(figure: Figure, columns: int = 5) -> None:
 def factor_label(manifest: Manifest, name: str) -> str:
     note = manifest.settings.get(name)
     return with_unit(SYMBOLS.get(name, name), note.unit if note else "")
+
+
+def log_scale(axes: Axes, values: Floats) -> None:
+    """Along x, with plain numbers for labels."""
+    if not (values > 0).all():  # a coarse clock may read zero
+        return
+    axes.set_xscale("log")
+    spread = values.max() / values.min()
+    if spread > 3:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if spread < 60 else (1,)))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
 
 
 def shortened(text: str, length: int = MAX_LABEL) -> str:

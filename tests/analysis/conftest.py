@@ -4,7 +4,7 @@ import pytest
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes most of an analysis's time."""
-    monkeypatch.setattr("ddds_cli.analysis.files.pictures", lambda folder, findings: [])
+    monkeypatch.setattr("ddds_cli.analysis.figures.gallery.sketches", lambda folder, findings: [])
 
 
 @pytest.fixture

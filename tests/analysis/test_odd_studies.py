@@ -64,8 +64,8 @@ CASES = {
     ),
     "constant variable": (
         f"replications: 12\n{TWO}",
-        setting_all(constant_variables="arrival_rate,service_rate"),
-        "service_rate is constant in 48 of 48 runs",
+        setting_all(constant_variables=np.array(["arrival_rate,service_rate", "", ""] * 4)),
+        "service_rate is constant in 16 of 48 runs",
     ),
 }
 DRAWN = ("one replication", "one run", "missing cells", "constant score", "no score")

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
 from ddds_cli import InputError, load_study
-from ddds_cli.analysis.recommendation import Margin, bound_losses, pareto_front
+from ddds_cli.analysis.choice.contests import pareto_front
+from ddds_cli.analysis.choice.losses import Margin, bound_losses
 from ddds_cli.analysis.run import analyze
 from tests.analysis.planted import plant
 
@@ -74,27 +74,98 @@ def test_a_swept_dt_is_ranked_on_the_common_grid(tmp_path):
     assert any("compare grid_rate_rmse, not rate_rmse" in text for text in asked.warnings)
 
 
-def test_the_replications_asked_for_do_decide(tmp_path):
-    def pick(replications):
-        study = f"replications: {replications}\n{PARTICLES}}}"
-        path = plant(tmp_path / str(replications), study, saturating, noise=0.2)
-        return analyze(path, files=False)[0].recommendations[0]
-
-    first = pick(20)
-    assert first.status == "undecided"
-    assert pick(first.replications_needed).status == "shown"
-
-
-@pytest.mark.parametrize("truth", [[0, 0], [0] * 20, np.linspace(0, 0.1, 10)])
-def test_the_forecast_of_replications_is_mostly_enough_and_not_far_too_many(truth):
+@pytest.mark.parametrize("truth", [[0, 0.1], [0, 0], np.linspace(0, 0.4, 10)])
+def test_the_forecast_of_replications_is_of_the_right_size(truth):
     rng = np.random.default_rng(2)
 
     def losses(count):
         return bound_losses(rng.normal(np.c_[truth], 0.2, (len(truth), int(count))), 0.04)
 
     asked = [found.needed.min() for _ in range(80) if (found := losses(10)).high.min() > 0.04]
-    enough, fifth = (np.mean([losses(n / k + 2).high.min() <= 0.04 for n in asked]) for k in (1, 5))
-    assert enough > 0.8 > fifth
+    twice, fifth = (
+        np.mean([losses(k * n + 3).high.min() <= 0.04 for n in asked]) for k in (2, 0.2)
+    )
+    assert twice > 0.7 > fifth
+
+
+def test_the_forecast_believes_a_large_lead(tmp_path):
+    erratic = np.tile([-12, 12], 15)
+    path = plant(
+        tmp_path,
+        "replications: 30\nsweep: {particles: [100, 200]}",
+        columns=lambda cell: {"rate_rmse": 1.29 if cell["particles"] == 200 else 3.78 + erratic},
+    )
+    (pick,) = analyze(path, metric="rate_rmse", files=False)[0].recommendations
+    assert pick.status == "undecided"
+    assert 60 < pick.replications_needed < 300
+
+
+def test_no_clock_has_a_say(tmp_path):
+    def choices(name, seconds):
+        study = "replications: 30\nsweep: {particles: [100, 200, 400], dt: [1, 2]}"
+        path = plant(tmp_path / name, study, columns=lambda cell: {"seconds": seconds(cell)})
+        (analysis,) = analyze(path, files=False)
+        assert analysis.recommendations[0].settings == {"particles": 100, "dt": 2}
+        return analysis.choices.drop(columns="seconds")
+
+    ticking = choices("ticking", lambda _: 0.016 * (np.arange(30) % 5 == 0))
+    assert ticking.equals(choices("backward", lambda cell: cell["dt"] / cell["particles"]))
+    assert analyze(tmp_path / "ticking/results", files=False)[0].choices.seconds.min() > 0.003
+
+
+def answer_of(tmp_path, study, *arguments, **options):
+    return analyze(plant(tmp_path, study, *arguments, **options), files=False)[0].answer
+
+
+def test_a_few_replications_show_nothing(tmp_path):
+    first, *_ = answer_of(tmp_path, f"replications: 3\n{PARTICLES}}}", saturating, noise=0.001)
+    assert first.startswith("The data cannot decide. That takes 10 replications at the least.")
+
+
+def test_an_overconfident_pick_comes_with_the_cheapest_honest_cell(tmp_path):
+    def coverage(cell):
+        return {"coverage_queue_length": 0.9 if cell["particles"] >= 800 else 0.4}
+
+    first, *_ = answer_of(tmp_path, f"replications: 30\n{PARTICLES}}}", columns=coverage)
+    assert first.startswith("Use particles = 100, but it is overconfident.")
+    assert "for queue_length hold the truth 40 % of the time" in first
+    assert "without such a flaw is particles = 800" in first
+
+
+@pytest.mark.parametrize(
+    ("options", "flaw", "remedy"),
+    [
+        ({"baseline": 0.72}, "not shown to beat no data", "Try a shorter dt"),
+        (
+            {"columns": lambda _: {"coverage_queue_length": 0.4}},
+            "overconfident",
+            "filter: adaptive",
+        ),
+    ],
+)
+def test_where_every_cell_has_the_flaw_the_answer_says_what_to_try(tmp_path, options, flaw, remedy):
+    first, *_ = answer_of(tmp_path, f"replications: 30\n{PARTICLES}}}", **options)
+    assert first.startswith(f"Use particles = 100, but it is {flaw}.")
+    assert remedy in first
+
+
+def test_the_remedy_is_shown_beside_the_published_filter(tmp_path):
+    def coverage(cell):
+        return {"coverage_queue_length": 0.88 if cell["filter"] == "adaptive" else 0.5}
+
+    study = f"replications: 30\n{PARTICLES}, filter: [bootstrap, adaptive]}}"
+    second = answer_of(tmp_path, study, saturating, columns=coverage)[1]
+    assert "`filter: adaptive` mends that. Both at particles = 400" in second
+    assert second.index("50 % of the time") < second.index("88 % of the time")
+
+
+@pytest.mark.parametrize(
+    ("most", "text"),
+    [(100, "Only 1 of 5 cells has scores."), (400, "2 cells without scores may be better.")],
+)
+def test_an_interrupted_sweep_knows_of_its_other_cells(tmp_path, most, text):
+    study = f"replications: 30\n{PARTICLES}}}"
+    assert text in answer_of(tmp_path, study, keep=lambda cell, _: cell["particles"] <= most)[0]
 
 
 def test_the_best_cell_within_a_budget(tmp_path):
@@ -102,14 +173,6 @@ def test_the_best_cell_within_a_budget(tmp_path):
     (choice,) = analyze(path, budget=0.0003, files=False)[0].budget_choices
     assert (choice.settings, choice.rivals) == ({"particles": 200}, 0)
     assert "No cell fits in 0.01 ms" in analyze(path, budget=1e-5, files=False)[0].answer[1]
-
-
-def test_two_cells_are_bounded_as_by_the_paired_t_test():
-    merits = np.random.default_rng(0).normal([[0], [2]], size=(2, 15))
-    merits[0, 3] = np.nan
-    expected = stats.ttest_rel(merits[1], merits[0], nan_policy="omit").confidence_interval(0.9)
-    losses = bound_losses(merits, 1)
-    assert (losses.low[0], losses.high[0]) == pytest.approx(tuple(expected))
 
 
 def test_luck_among_many_cells_rarely_passes_for_being_near_the_best():

@@ -6,11 +6,11 @@ import pyarrow as pa
 import pytest
 
 from ddds_cli import Chart, Layer, ResultsFolder
+from ddds_cli.analysis.choice.losses import Margin
 from ddds_cli.analysis.figures.factors import box_plots
 from ddds_cli.analysis.figures.one_run import choose_example, run_drawings
 from ddds_cli.analysis.findings import Question, find
 from ddds_cli.analysis.grid import read_grid
-from ddds_cli.analysis.recommendation import Margin
 from ddds_cli.analysis.run import analyze
 from ddds_cli.reports.exports import as_csv, as_latex, as_markdown
 from ddds_cli.reports.table import Table
@@ -76,7 +76,7 @@ def test_boxes_are_those_that_matplotlib_would_draw(tmp_path):
     path = plant(tmp_path, "replications: 400\nsweep: {particles: [10, 20]}")
     runs = ResultsFolder(path).read("runs")
     expected = boxplot_stats([rows["dcor"] for _, rows in runs.groupby("particles")])
-    (axes,) = next(box_plots(findings_of(path))).figure.axes
+    (axes,) = next(box_plots(findings_of(path)))().figure.axes
     whiskers, boxes, medians = axes.collections
     for index, box in enumerate(expected):
         assert list(whiskers.get_segments()[index][:, 1]) == [box["whislo"], box["whishi"]]
@@ -105,7 +105,7 @@ def test_a_models_chart_is_drawn_from_the_median_run_without_the_model(tmp_path)
     write_durably(folder.parts.file("paths", "columns"), table[:0])
     folder.parts.write(new_part_name(), {"paths": table})
 
-    (drawing,) = run_drawings(folder, findings_of(path))
+    (drawing,) = (sketch() for sketch in run_drawings(folder, findings_of(path)))
     np.testing.assert_array_equal(
         drawing.figure.axes[0].lines[0].get_ydata(), [8, 10, np.nan, 9, 11]
     )

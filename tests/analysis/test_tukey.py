@@ -10,8 +10,9 @@ from scipy import stats
 from ddds_cli import find_results
 from ddds_cli.analysis.run import analyze
 from ddds_cli.analysis.statistics.intervals import means, quantiles
+from ddds_cli.analysis.statistics.pairs import Pairs, letter_groups
 from ddds_cli.analysis.statistics.studentized import critical_range, tail
-from ddds_cli.analysis.statistics.tukey import Tukey, letter_groups, tukey
+from ddds_cli.analysis.statistics.tukey import tukey
 from tests.analysis.planted import plant
 
 
@@ -62,11 +63,20 @@ def test_unpaired_studies_get_statsmodels_plain_test(tmp_path):
     runs = find_results(path)[0].read("runs")
     expected = pairwise_tukeyhsd(runs["dcor"], runs["particles"])
 
-    ours = analyze(path, files=False)[0].tukey.query("metric == 'dcor' and factor == 'particles'")
+    (analysis,) = analyze(path, files=False)
+    ours = analysis.tukey.query("metric == 'dcor_grid' and factor == 'particles'")
     np.testing.assert_allclose(ours["difference"], expected.meandiffs)
     np.testing.assert_allclose(ours["p_adjusted"], expected.pvalues, rtol=1e-4)
     np.testing.assert_allclose(ours[["low", "high"]], expected.confint, atol=1e-6)
     assert list(ours["significant"]) == list(expected.reject)
+    # The other scores take the quick way.
+    quick = analysis.tukey.query("metric == 'dcor' and factor == 'particles'")
+    np.testing.assert_allclose(quick.iloc[:, 4:8], ours.iloc[:, 4:8], rtol=1e-4, atol=1e-6)
+    unequal = stats.tukey_hsd(
+        *(rows.dcor for _, rows in runs.groupby("particles")), equal_var=False
+    )
+    found = analysis.games_howell.query("factor == 'particles'")["p_adjusted"]
+    np.testing.assert_allclose(found, unequal.pvalue[np.triu_indices(3, 1)], rtol=1e-4)
 
 
 def test_a_missing_cell_does_not_pass_for_an_effect(tmp_path):
@@ -90,7 +100,7 @@ def test_levels_share_a_letter_exactly_if_they_do_not_differ(levels, density, se
     rng = np.random.default_rng(seed)
     differs = np.triu(rng.random((levels, levels)) < density, 1)
     centre = rng.normal(size=levels)
-    test = Tukey(centre - centre[:, None], None, 1.0 - (differs | differs.T))
+    test = Pairs(centre - centre[:, None], None, None, 1.0 - (differs | differs.T))
     letters = [set(re.findall(r"[a-z]\d*", text)) for text in letter_groups(test, 1)]
     assert "a" in letters[centre.argmax()]
     for a, b in combinations(range(levels), 2):

@@ -1,35 +1,39 @@
 """Accuracy against cost, on a linear and on a logarithmic scale."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from ddds_cli.analysis.choice.contests import pareto_front
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid, settings_text
-from ddds_cli.analysis.recommendation import pareto_front
 from ddds_cli.analysis.statistics.intervals import is_constant, mean, means
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.reports import canvas as c
 
 MAX_CONDITIONS = 4
 COST_SPREAD = 0.3
+MAX_SIZES = 4
 
 
-def cost_plots(findings: Findings) -> Iterator[c.Drawing]:
+def cost_plots(findings: Findings) -> Iterator[c.Sketch]:
     """Only where the cells differ in cost by more than the clock's noise."""
     grid, milliseconds = findings.grid, np.zeros(findings.grid.size)
     for contest in findings.contests:
         milliseconds[contest.cells] = 1000 * contest.seconds
     if any(np.ptp(each.seconds) > COST_SPREAD * each.seconds.min() for each in findings.contests):
-        yield _cost_plot(findings, "cost", "CPU time of a run (ms)", milliseconds)
+        yield partial(_cost_plot, findings, "cost", "CPU time of a run (ms)", milliseconds)
     steps = mean(grid.values("particle_steps"))
-    if findings.contests and {"dt", "particles"} <= set(grid.varied) and not is_constant(steps):
-        yield _cost_plot(findings, "work", "Particle steps in a run (thousands)", steps / 1000)
+    is_traded = {"dt", "particles"} <= set(grid.varied) and grid.design != "race"
+    if findings.contests and is_traded and not is_constant(steps):
+        yield partial(
+            _cost_plot, findings, "work", "Particle steps in a run (thousands)", steps / 1000
+        )
 
 
 def _cost_plot(findings: Findings, name: str, label: str, costs: Floats) -> c.Drawing:
@@ -61,15 +65,15 @@ def _cost_plot(findings: Findings, name: str, label: str, costs: Floats) -> c.Dr
         row[0].set_ylabel(c.wrapped(metric.axis_label, 30))
     for axes in panels[-1]:
         axes.set_xlabel(label)
-    _logarithmic(panels[-1][1], costs[np.concatenate([contest.cells for contest, _ in shown])])
+    c.log_scale(panels[-1][1], costs[np.concatenate([contest.cells for contest, _ in shown])])
     scale = ScalarMappable(Normalize(-0.5, len(levels) - 0.5), palette)
     length = min(0.25 + 0.07 * len(levels), 1) / len(shown)
     key = figure.colorbar(scale, ax=figure.axes, shrink=length, aspect=20 * length * len(shown))
     key.set_label(c.factor_label(grid.manifest, hue))
     c.label_levels(key.ax.yaxis, levels, most=10)
-    c.add_legend(figure)
+    _size_key(panels[-1][1], grid)
+    c.add_legend(figure, 2 + MAX_SIZES)
     caption = "Each dot is a cell, with its 95 % interval. The right scale is logarithmic."
-    caption += " Larger dots have more particles." if "particles" in grid.varied else ""
     if len(shown) < len(findings.contests):
         caption += f" Only the first {len(shown)} conditions are drawn."
     return c.Drawing(f"{name}-{metric.name}", f"Accuracy against {name}", caption, figure)
@@ -78,17 +82,17 @@ def _cost_plot(findings: Findings, name: str, label: str, costs: Floats) -> c.Dr
 def _areas(grid: Grid, cells: Indices) -> Floats:
     if "particles" not in grid.varied:
         return np.full(len(cells), 25.0)
-    return 10 + 45 * grid.positions["particles"][cells] / (len(grid.factors["particles"]) - 1)
+    return _area(grid, grid.positions["particles"][cells])
 
 
-def _logarithmic(axes: Axes, costs: Floats) -> None:
-    if not (costs > 0).all():  # a coarse clock may read zero
-        return
-    axes.set_xscale("log")
-    spread = costs.max() / costs.min()
-    if spread > 3:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if spread < 200 else (1,)))
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
+def _area(grid: Grid, positions: Indices) -> Floats:
+    return 10 + 45 * positions / (len(grid.factors["particles"]) - 1)
+
+
+def _size_key(axes: Axes, grid: Grid) -> None:
+    """Empty marks, for the legend."""
+    counts = grid.factors["particles"] if "particles" in grid.varied else []
+    shown = np.linspace(0, len(counts) - 1, min(len(counts), MAX_SIZES)).round().astype(int)
+    for position, area in zip(shown, _area(grid, shown) if counts else (), strict=True):
+        label = f"N = {counts[position]:,}"
+        axes.scatter([], [], area, c.PALE_GREY, edgecolors=c.INK, linewidths=0.4, label=label)

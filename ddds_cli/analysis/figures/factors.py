@@ -1,18 +1,21 @@
 """How the score depends on the factors: variance shares, box plots and heat maps."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize
 
 from ddds_cli.analysis.findings import Findings
 from ddds_cli.analysis.grid import Grid
 from ddds_cli.analysis.groupings import Grouping
-from ddds_cli.analysis.metrics import Metric
-from ddds_cli.analysis.sentences import listed
+from ddds_cli.analysis.scores.metrics import Metric
 from ddds_cli.analysis.statistics.intervals import mean, quantiles
+from ddds_cli.analysis.statistics.shares import Term
+from ddds_cli.analysis.words.phrases import listed
 from ddds_cli.arrays import Floats
 from ddds_cli.reports import canvas as c
 from ddds_cli.text import with_unit
@@ -25,10 +28,12 @@ MAX_OUTLIERS = 2000  # as single marks in a PDF
 BOX = 0.27  # half its width
 
 
-def share_bars(findings: Findings) -> Iterator[c.Drawing]:
-    if not findings.shares or len(findings.shares.terms) < 2:
-        return
-    terms, metric = findings.shares.terms[:MAX_TERMS], findings.metric
+def share_bars(findings: Findings) -> Iterator[c.Sketch]:
+    if findings.shares and len(findings.shares.terms) > 1:
+        yield partial(_share_bars, findings.shares.terms[:MAX_TERMS], findings.metric)
+
+
+def _share_bars(terms: list[Term], metric: Metric) -> c.Drawing:
     figure, [[axes]] = c.canvas(0.7 + 0.24 * len(terms))
     rows = np.arange(len(terms))
     share, low, high = 100 * np.array([(term.share, term.low, term.high) for term in terms]).T
@@ -41,19 +46,23 @@ def share_bars(findings: Findings) -> Iterator[c.Drawing]:
     axes.set_xlim(left=0)
     axes.grid(axis="x")
     caption = "Lines are 95 % bootstrap intervals. A grey bar cannot be told from chance."
-    yield c.Drawing(f"shares-{metric.name}", "Which factor matters", caption, figure)
+    return c.Drawing(f"shares-{metric.name}", "Which factor matters", caption, figure)
 
 
-def box_plots(findings: Findings) -> Iterator[c.Drawing]:
+def box_plots(findings: Findings) -> Iterator[c.Sketch]:
     """Factors with few levels share a figure, so that their effects can be compared."""
     groupings, metric = findings.groupings, findings.metric
     together = len(groupings) > 1 and sum(len(g.levels) + 1 for g in groupings) <= MAX_BOXES
     if together:
-        yield _box_plot(findings.grid, "factors", [(grouping, metric) for grouping in groupings])
+        yield partial(
+            _box_plot, findings.grid, "factors", [(grouping, metric) for grouping in groupings]
+        )
     for grouping in groupings:
         metrics = findings.metrics if grouping.name == "dt" else [metric]
         if len(metrics) > 1 or not together:
-            yield _box_plot(findings.grid, grouping.name, [(grouping, each) for each in metrics])
+            yield partial(
+                _box_plot, findings.grid, grouping.name, [(grouping, each) for each in metrics]
+            )
 
 
 def _box_plot(grid: Grid, name: str, panels: list[tuple[Grouping, Metric]]) -> c.Drawing:
@@ -109,28 +118,40 @@ def _baseline(axes: Axes, level_means: Floats) -> None:
         axes.plot(*steps, "--", color=c.VERMILION, zorder=4, label="Mean without data")
 
 
-def heat_maps(findings: Findings) -> Iterator[c.Drawing]:
-    """Of the pairs of factors that explain most."""
+def heat_maps(findings: Findings) -> Iterator[c.Sketch]:
+    """Of the pairs of factors that explain most. One colour means one score in all of them."""
+    grid, metric = findings.grid, findings.metric
     terms = findings.shares.terms if findings.shares else []
 
     def explained(pair: tuple[str, str]) -> float:
         return sum(term.share for term in terms if set(term.factors) <= set(pair))
 
-    pairs = sorted(combinations(findings.grid.varied, 2), key=explained, reverse=True)
-    for pair in pairs[:MAX_HEAT_MAPS]:
-        yield _heat_map(findings.grid, findings.metric, pair)
+    widest_first = sorted(grid.varied, key=lambda name: -len(grid.factors[name]))
+    pairs = list(combinations(widest_first, 2)) if grid.design == "grid" else []
+    pairs = sorted(pairs, key=explained, reverse=True)[:MAX_HEAT_MAPS]
+    tables = [_mean_table(grid, metric, *pair) for pair in pairs]
+    known = [value for table in tables for value in table[np.isfinite(table)]] or [0]
+    for pair, table in zip(pairs, tables, strict=True):
+        yield partial(_heat_map, grid, metric, pair, table, (min(known), max(known)))
 
 
-def _heat_map(grid: Grid, metric: Metric, pair: tuple[str, str]) -> c.Drawing:
-    across, up = sorted(pair, key=lambda name: -len(grid.factors[name]))
+def _mean_table(grid: Grid, metric: Metric, across: str, up: str) -> Floats:
     cube = mean(grid.values(metric.name)).reshape(grid.shape)
     cube = np.moveaxis(cube, [list(grid.factors).index(name) for name in (up, across)], [0, 1])
-    table = mean(cube.reshape(*cube.shape[:2], -1))
+    return mean(cube.reshape(*cube.shape[:2], -1))
+
+
+def _heat_map(
+    grid: Grid, metric: Metric, pair: tuple[str, str], table: Floats, limits: tuple[float, float]
+) -> c.Drawing:
+    across, up = pair
     rows, columns = table.shape
     figure, [[axes]] = c.canvas(min(1.3 + 0.35 * rows, 5), width=min(3.2 + 0.5 * columns, c.WIDTH))
     edges = (np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5)
     colours = "viridis" if metric.sign > 0 else "viridis_r"
-    mesh = axes.pcolormesh(*edges, np.ma.masked_invalid(table), cmap=colours)
+    mesh = axes.pcolormesh(
+        *edges, np.ma.masked_invalid(table), cmap=colours, norm=Normalize(*limits)
+    )
     figure.colorbar(mesh, label=with_unit(metric.name, metric.score.unit), aspect=14)
     if columns <= MAX_NUMBERED:
         for row, column in np.argwhere(np.isfinite(table)):
@@ -142,7 +163,9 @@ def _heat_map(grid: Grid, metric: Metric, pair: tuple[str, str]) -> c.Drawing:
     c.label_levels(axes.yaxis, grid.factors[up])
     axes.set(xlabel=c.factor_label(grid.manifest, across), ylabel=c.factor_label(grid.manifest, up))
     caption = f"{metric.axis_label}: means"
-    caption += " over the other factors." if len(grid.varied) > 2 else "."
+    caption += (
+        " over the other factors, on the scale of all heat maps." if len(grid.varied) > 2 else "."
+    )
     caption += " Lighter is better." if metric.is_ranked else ""
     title = f"{metric.name} by {across} and {up}"
     return c.Drawing(f"heat-{metric.name}-{across}-{up}", title, caption, figure)

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -37,20 +38,20 @@ class Example:
         return [by_cell[cell] for cell in self.cells]
 
 
-def run_drawings(folder: ResultsFolder, findings: Findings) -> Iterator[c.Drawing]:
+def run_drawings(folder: ResultsFolder, findings: Findings) -> Iterator[c.Sketch]:
     grid, example = findings.grid, choose_example(findings)
     run_ids = example.run_ids(grid)
     paths = _rows(folder, "trajectories", run_ids)
     if not paths.empty:
         stored = grid.manifest.clouds and example.replication == 0
         clouds = _rows(folder, "clouds", run_ids) if stored else None
-        yield _trajectories(grid, example, paths, clouds)
+        yield partial(_trajectories, grid, example, paths, clouds)
     names = {layer.table for chart in grid.manifest.charts for layer in chart.layers}
     tables = {name: _rows(folder, name, run_ids[:1]) for name in names & set(folder.table_names)}
     cell = _cell_title(grid, example.cells[0])
     origin = f"Replication {example.replication}{cell and f' with {cell}'}: {example.reason}."
     for chart in grid.manifest.charts:
-        yield _chart(chart, tables, origin)
+        yield partial(_chart, chart, tables, origin)
 
 
 def choose_example(findings: Findings) -> Example:

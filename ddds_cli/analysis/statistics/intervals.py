@@ -1,6 +1,6 @@
 """Means, intervals and quartiles along the last axis, where NaN marks a missing value."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,3 +60,11 @@ def quantiles(values: Floats, *shares: float) -> list[Floats]:
 def is_constant(values: Floats) -> bool:
     known = values[np.isfinite(values)]
     return not known.size or bool(np.ptp(known) <= ROUNDING * np.abs(known).max())
+
+
+def adjusted(p_values: ArrayLike, method: Literal["holm-sidak", "bonferroni"]) -> Floats:
+    """Corrected for their number."""
+    from statsmodels.stats.multitest import multipletests  # it takes a second to import
+
+    with np.errstate(divide="ignore"):  # at p = 1
+        return np.asarray(multipletests(p_values, method=method)[1])

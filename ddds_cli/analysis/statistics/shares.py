@@ -1,8 +1,6 @@
 """Which factor matters: the analysis of variance, with the replication as a block.
 
-On a complete grid the sums of squares follow from marginal means. They equal those of
-statsmodels' `anova_lm`, without its design matrix, which at 100,000 runs would take gigabytes and
-could not be bootstrapped.
+On a complete grid the sums of squares follow from marginal means, with no design matrix.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,7 +11,7 @@ from math import prod
 import numpy as np
 from scipy import special
 
-from ddds_cli.analysis.statistics.intervals import ALPHA, is_constant
+from ddds_cli.analysis.statistics.intervals import ALPHA, adjusted, is_constant
 from ddds_cli.arrays import Floats
 
 RESAMPLES = 1000
@@ -69,8 +67,9 @@ def variance_shares(values: Floats, factors: Sequence[str], paired: bool) -> Sha
     squares = np.array([values.size * np.square(effect.mean(1)).mean() for effect in effects])
     # What a term would get by chance shows in how much its effect differs between replications.
     chance = np.array([values.size * e.var(1, ddof=1).mean() / replications for e in effects])
-    f_ratio = squares / np.maximum(chance, 1e-20 * total)
-    p_adjusted = _holm(special.fdtrc(freedom, freedom * (replications - 1), f_ratio))
+    p_adjusted = adjusted(
+        [p_value(effect, total / values.size) for effect in effects], "holm-sidak"
+    )
     share = np.maximum(squares - chance, 0) / total
     resampled = np.hstack(list(_resampled_shares(values.reshape(-1, replications), effects)))
     resampled += (share - resampled.mean(1))[:, None]  # resampling adds chance a second time
@@ -83,6 +82,26 @@ def variance_shares(values: Floats, factors: Sequence[str], paired: bool) -> Sha
     ]
     truths = _share_of_blocks(values.reshape(-1, replications)) if paired else 0.0
     return Shares(sorted(found, key=lambda term: -term.share), truths, values.size)
+
+
+def p_value(effect: Floats, scale: float) -> float:
+    """Whether the mean of the columns, each one replication's view of an effect, is not zero.
+
+    This is the F test against the term's interaction with the replication. Erratic levels leave it
+    fewer degrees of freedom (Greenhouse and Geisser), and lopsided scores a larger variance where
+    the effect would be zero (see `differences`). `scale` is the variance of all runs.
+    """
+    count, centre = effect.shape[1], effect.mean(1)
+    residuals, size = effect - centre[:, None], centre @ centre
+    spread, rounding = np.square(residuals).sum(), 1e-20 * scale
+    if size <= rounding or spread <= rounding:
+        return float(size <= rounding)
+    products = residuals @ residuals.T if len(effect) < count else residuals.T @ residuals
+    freedom = spread**2 / np.square(products).sum()
+    along = centre @ residuals
+    lean = max(-(along**3).sum(), 0) / max(along @ along, rounding**2)
+    f_ratio = count * size / (spread / (count - 1) + lean)
+    return float(special.fdtrc(freedom, freedom * (count - 1), f_ratio))
 
 
 def complete_part(values: Floats) -> Floats:
@@ -128,10 +147,3 @@ def _share_of_blocks(values: Floats) -> float:
     residuals = values - values.mean(1, keepdims=True) - blocks
     squares = len(values) * np.square(blocks).sum() - np.square(residuals).sum() / (len(values) - 1)
     return float(max(squares, 0) / np.square(values).sum())
-
-
-def _holm(p_values: Floats) -> Floats:
-    order = np.argsort(p_values)
-    adjusted = np.empty_like(p_values)
-    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
-    return np.minimum(adjusted, 1)

@@ -1,54 +1,20 @@
-"""Tukey's test of all pairs of levels, and its digest: letter groups and where the gain ends."""
+"""The classical tests of all pairs of levels, which papers cite: Tukey's, and Games and Howell's.
 
-from dataclasses import dataclass
-from string import ascii_lowercase
-from typing import Any
+No sentence rests on them: with erratic levels or lopsided scores they claim too much.
+"""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ddds_cli.analysis.statistics.intervals import ALPHA, ROUNDING, Means, means
+from ddds_cli.analysis.statistics.intervals import ALPHA, ROUNDING, means
+from ddds_cli.analysis.statistics.pairs import Pairs
 from ddds_cli.analysis.statistics.studentized import critical_range, tail
 from ddds_cli.arrays import Floats
 
-MAX_LEVELS = 200
+# statsmodels integrates anew for each pair, which takes a tenth of a second.
+MAX_LIBRARY_LEVELS = 6
 
 
-@dataclass(frozen=True, eq=False)
-class Tukey:
-    """Each array is square: at [a, b] it compares level b with level a, as b - a."""
-
-    difference: Floats
-    half_width: Floats  # of intervals that hold all together with 95 % confidence
-    p_adjusted: Floats
-
-    @property
-    def significant(self) -> NDArray[np.bool_]:
-        return self.p_adjusted < ALPHA
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """The levels that have runs. There is no `test` of too few levels or runs, or too many."""
-
-    factor: str
-    levels: list[Any]
-    means: Means
-    baseline: Floats
-    test: Tukey | None
-
-
-def compare(
-    factor: str, levels: list[Any], samples: Floats, baselines: Floats, paired: bool
-) -> Comparison:
-    kept = np.flatnonzero(np.isfinite(samples).any(1))
-    samples = samples[kept]
-    test = tukey(samples, paired) if 2 <= len(kept) <= MAX_LEVELS else None
-    baseline = means(baselines[kept]).mean
-    return Comparison(factor, [levels[index] for index in kept], means(samples), baseline, test)
-
-
-def tukey(samples: Floats, blocked: bool) -> Tukey | None:
+def tukey(samples: Floats, blocked: bool) -> Pairs | None:
     """Of a row per level. If `blocked`, each column is a block; else this is Tukey-Kramer."""
     if blocked:
         samples = samples[:, np.isfinite(samples).all(0)]
@@ -68,39 +34,25 @@ def tukey(samples: Floats, blocked: bool) -> Tukey | None:
     with np.errstate(divide="ignore"):  # levels may differ by exactly the same on every truth
         ranges = np.abs(difference[a, b]) / error[a, b]
     p_adjusted[a, b] = p_adjusted[b, a] = tail(ranges, levels, freedom)
-    return Tukey(difference, critical_range(ALPHA, levels, freedom) * error, p_adjusted)
+    half = critical_range(ALPHA, levels, freedom) * error
+    return Pairs(difference, difference - half, difference + half, p_adjusted)
 
 
-def letter_groups(test: Tukey, sign: int) -> list[str]:
-    """Two levels share a letter exactly if they do not differ significantly. `a` has the best."""
-    order = np.argsort(-sign * test.difference[0], kind="stable")
-    alike = ~test.significant[np.ix_(order, order)]
-    uncovered, groups = alike.copy(), []
-    while uncovered.any():
-        group = list(np.argwhere(uncovered)[0])
-        fitting = alike[group[0]] & alike[group[1]]
-        for level in range(len(order)):
-            if fitting[level]:
-                group.append(level)
-                fitting &= alike[level]
-        uncovered[np.ix_(group, group)] = False
-        groups.append(set(order[group]))
-    count = len(ascii_lowercase)
-    names = [f"{ascii_lowercase[i % count]}{i // count or ''}" for i in range(len(groups))]
-    return [
-        "".join(name for name, group in zip(names, groups, strict=True) if level in group)
-        for level in range(len(order))
-    ]
+def library_tests(samples: Floats) -> tuple[Pairs, Pairs] | None:
+    """Tukey-Kramer and Games-Howell of independent rows, if they are few and each has a spread."""
+    n, centre, low, _ = means(samples)
+    if len(samples) > MAX_LIBRARY_LEVELS or not (centre - low > ROUNDING * np.abs(centre)).all():
+        return None
+    from statsmodels.stats.multicomp import pairwise_tukeyhsd
 
+    values, groups = samples[np.isfinite(samples)], np.repeat(np.arange(len(n)), n)
+    a, b = np.triu_indices(len(n), 1)
 
-def plateau(test: Tukey, sign: int, order: list[int]) -> tuple[int, float]:
-    """Going through `order`: the level after the last one that a later level beats significantly.
+    def test(variances: str) -> Pairs:
+        found = pairwise_tukeyhsd(values, groups, ALPHA, use_var=variances)
+        low, p_adjusted = np.zeros((len(n), len(n))), np.ones((len(n), len(n)))
+        low[a, b], low[b, a] = found.confint[:, 0], -found.confint[:, 1]
+        p_adjusted[a, b] = p_adjusted[b, a] = found.pvalues
+        return Pairs(centre - centre[:, None], low, -low.T, p_adjusted)
 
-    Also the largest gain beyond it that the intervals leave possible.
-    """
-    pairs = np.ix_(order, order)
-    gain = sign * test.difference[pairs]
-    beaten = np.flatnonzero(np.triu(test.significant[pairs] & (gain > 0)).any(1))
-    start = int(beaten[-1]) + 1 if beaten.size else 0
-    possible = (gain + test.half_width[pairs])[start, start + 1 :]
-    return order[start], float(possible.max(initial=0))
+    return test("equal"), test("unequal")

@@ -4,24 +4,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ddds_cli.analysis.choice.contests import LEAST_TRUTHS
 from ddds_cli.analysis.findings import Findings
-from ddds_cli.analysis.grid import Grid, settings_text
-from ddds_cli.analysis.metrics import grid_note
-from ddds_cli.analysis.sentences import listed
-from ddds_cli.analysis.statistics.intervals import is_constant, mean, means
-from ddds_cli.analysis.statistics.tukey import MAX_LEVELS
+from ddds_cli.analysis.grid import DIAGNOSTIC_SCORES, Grid, settings_text
+from ddds_cli.analysis.groupings import MAX_LEVELS
+from ddds_cli.analysis.scores.metrics import constant_counts, grid_note
+from ddds_cli.analysis.scores.relative import RELATIVE_SCORES
+from ddds_cli.analysis.statistics.intervals import is_constant, mean
+from ddds_cli.analysis.statistics.sensitivity import TRUTHS_FOR_A_TEST
+from ddds_cli.analysis.words.phrases import listed, percent
+from ddds_cli.analysis.words.picks import honest_intervals
 from ddds_cli.arrays import Indices
 from ddds_cli.text import counted
 
-FEW_REPLICATIONS = 10
-POOR_COVERAGE = 0.8
+GOOD_FIT = 0.8  # of what the noise of the runs allows
 FEW_EFFECTIVE_PARTICLES = 10
 
 
 def cautions(findings: Findings) -> list[str]:
     grid = findings.grid
     filtering = np.array([cell for cell in grid.cell_ids if grid.setting("filter", cell) != "none"])
-    found = [*_gaps(findings), *_sample_size(findings), *_constants(findings)]
+    size = _sampled_size(findings) if grid.design == "sample" else _sample_size(findings)
+    found = [*_gaps(findings), *size, *_constants(findings)]
     if note := grid_note(grid, findings.metric.name):
         found.append(note)
     if filtering.size:
@@ -33,17 +37,19 @@ def cautions(findings: Findings) -> list[str]:
 def _gaps(findings: Findings) -> Iterator[str]:
     grid, name = findings.grid, findings.metric.name
     planned, done = grid.manifest.planned_runs, len(grid.runs)
-    if done < planned:
-        empty = grid.size - len(grid.cell_ids)
+    if done < planned and grid.design != "race":
+        empty = grid.manifest.planned_cells - len(grid.cell_ids)
         whole = f", {counted(empty, 'whole cell')} among them" if empty else ""
+        like = " Levels are compared on the runs that they share." * (grid.design == "grid")
         yield (
-            f"The grid is incomplete: {planned - done:,} of {planned:,} runs are missing or "
-            f"failed{whole}. Levels are compared on the runs that they share. To fill it, sweep "
-            "the study.yaml in its folder."
+            f"The {grid.design} is incomplete: {planned - done:,} of {planned:,} runs are missing "
+            f"or failed{whole}.{like} To fill it, sweep the study.yaml in its folder."
         )
     lacking = int(grid.baselines["seconds"].isna().sum())
-    if grid.manifest.baseline and lacking:
+    if grid.manifest.baseline and lacking and grid.design != "race":
         yield f"The no-data baseline is missing for {counted(lacking, 'run')}."
+    if name in grid.derived and lacking < done and grid.baselines[name].isna().all():
+        yield f"No baseline has a stored trajectory to give its {name}. Sweep with --overwrite."
     if unscored := done - int(np.isfinite(grid.values(name)).sum()):
         yield (
             f"{name} has no value in {unscored:,} of {counted(done, 'run')}. They are left out, "
@@ -55,7 +61,7 @@ def _sample_size(findings: Findings) -> Iterator[str]:
     most = int(np.isfinite(findings.grid.values(findings.metric.name)).sum(1).max())
     if most == 1:
         yield "One replication gives no interval and no test. Use 30 or more."
-    elif 1 < most < FEW_REPLICATIONS:
+    elif 1 < most < LEAST_TRUTHS:
         yield f"{most} replications are too few to trust the intervals. Use 30 or more."
     for comparison in findings.shown_comparisons:
         if len(comparison.levels) > MAX_LEVELS:
@@ -64,34 +70,50 @@ def _sample_size(findings: Findings) -> Iterator[str]:
             yield f"The levels of {comparison.factor} share too few runs to be compared."
 
 
+def _sampled_size(findings: Findings) -> Iterator[str]:
+    """A sample needs few replications: its many cells average the noise out, if not the truths."""
+    manifest, found = findings.grid.manifest, findings.sensitivity
+    if found and manifest.paired and manifest.replications < TRUTHS_FOR_A_TEST:
+        yield (
+            f"All cells share {counted(manifest.replications, 'truth')}, and other truths may give "
+            "other shares. Use 10 replications or more, or `paired: false`."
+        )
+    is_active = found and any(index.significant for index in found.indices)
+    if found and is_active and found.fit < GOOD_FIT * (found.ceiling or 1):
+        yield (
+            f"The surrogate predicts only {percent(found.fit, 0)} of the variance between cells, "
+            "and the shares are of that part alone. Raise `sample`"
+            + (", or narrow the ranges." if found.ceiling else ", and use 2 replications or more.")
+        )
+
+
 def _constants(findings: Findings) -> Iterator[str]:
     grid, name = findings.grid, findings.metric.name
     values = grid.values(name)
     if np.isfinite(values).sum() > 1 and is_constant(values):
         yield f"{name} is the same in every run, so it cannot rank anything. Try another --metric."
-    if name.startswith("dcor"):
-        named = grid.runs["constant_variables"].str.split(",").explode()
-        counts = named[named.isin(grid.manifest.variables)].value_counts()
+    counts = constant_counts(grid)
+    if name.startswith("dcor") or (name in RELATIVE_SCORES and not findings.question.metric):
         for count in counts.unique():
             variables = list(map(str, counts.index[counts == count]))
+            remedy = (
+                f"So cells are ranked by {name}: each variable's RMSE over that without data."
+                if name in RELATIVE_SCORES
+                else "Try --metric relative_rmse."
+            )
             yield (
                 f"The truth or the estimate of {listed(variables)} is constant in {count:,} of "
                 f"{counted(len(grid.runs), 'run')}. The distance correlation is then 0, however "
-                f"good the estimate is; try --metric rmse_{variables[0]}."
+                f"good the estimate is. {remedy}"
             )
 
 
 def _no_better(findings: Findings, cells: Indices) -> Iterator[str]:
-    grid, metric = findings.grid, findings.metric
-    if not metric.is_ranked or metric.name not in grid.manifest.scores:
-        return
-    if not grid.manifest.baseline:
+    grid, metric, trust = findings.grid, findings.metric, findings.trust
+    if metric.is_ranked and metric.name not in DIAGNOSTIC_SCORES and not grid.manifest.baseline:
         yield "There is no baseline, and a simulation that sees no data may score just as well."
-        return
-    over = grid.values(metric.name) - grid.baseline_values(metric.name)
-    gain = means(metric.sign * over[cells])
-    if (doubtful := cells[gain.low <= 0]).size:
-        worse = int((gain.high < 0).sum())
+    elif (doubtful := cells[trust.no_gain[cells]]).size:
+        worse = int((trust.gain.high[cells] < 0).sum())
         yield (
             f"In {_some(grid, doubtful, cells)} the filter is not shown to beat the no-data "
             + (f"baseline; in {worse:,} it is worse." if worse else "baseline.")
@@ -100,20 +122,18 @@ def _no_better(findings: Findings, cells: Indices) -> Iterator[str]:
 
 
 def _overconfidence(findings: Findings, cells: Indices) -> Iterator[str]:
-    grid = findings.grid
-    coverage = {
-        name: means(grid.values(f"coverage_{name}")[cells]) for name in grid.manifest.variables
-    }
-    poor = {name: found.high < POOR_COVERAGE for name, found in coverage.items()}
-    if names := [name for name in poor if poor[name].any()]:
-        affected = np.any([poor[name] for name in names], axis=0)
-        held = np.concatenate([coverage[name].mean[poor[name]] for name in names])
+    grid, trust = findings.grid, findings.trust
+    poor, variables = trust.poor[:, cells], grid.manifest.variables
+    if names := [name for name, own in zip(variables, poor, strict=True) if own.any()]:
+        affected, held = cells[poor.any(0)], trust.coverage[:, cells][poor]
         span = " to ".join(dict.fromkeys(f"{100 * end:.0f}" for end in (held.min(), held.max())))
         named = "" if len(names) == len(poor) else f" for {listed(names)}"
+        is_answered = any(pick.settings for pick in findings.recommendations)
         yield (
-            f"In {_some(grid, cells[affected], cells)} the filter is overconfident: its 90 % "
+            f"In {_some(grid, affected, cells)} the filter is overconfident: its 90 % "
             f"intervals{named} hold the truth only {span} % of the time."
-            + _if_recommended(findings, cells[affected])
+            + _if_recommended(findings, affected)
+            + ("" if is_answered else f" Try {honest_intervals(grid, affected[0])}.")
         )
 
 
@@ -136,17 +156,22 @@ def _collapse(findings: Findings, cells: Indices) -> Iterator[str]:
 
 
 def _if_recommended(findings: Findings, cells: Indices) -> str:
-    picked = any(p.status == "shown" and p.cell in cells for p in findings.recommendations)
-    return " That includes a recommended cell." if picked else ""
+    picks = [pick.cell for pick in findings.recommendations if pick.status == "shown"]
+    if not picks:
+        return ""
+    if np.isin(picks, cells).any():
+        return " That includes a recommended cell."
+    return " The recommendation avoids that."
 
 
 def _some(grid: Grid, cells: Indices, among: Indices) -> str:
     """Such as `3 of 20 cells`, or `3 of 20 cells (all with dt = 5)`."""
+    noun = "finalist" if grid.design == "race" else "cell"
     if grid.size == 1:
         return "this cell"
     if len(cells) == grid.size:
-        return "every cell"
-    text = f"{len(cells):,} of {counted(len(among), 'cell')}"
+        return f"every {noun}"
+    text = f"{len(cells):,} of {counted(len(among), noun)}"
     text += " with data" if len(among) < len(grid.cell_ids) else ""
     shared = [name for name in grid.varied if np.ptp(grid.positions[name][cells]) == 0]
     if not shared:

@@ -1,15 +1,27 @@
 """The score that an analysis ranks by, and how its values are written."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor, isfinite, log10
 
 import numpy as np
+import pandas as pd
 
-from ddds_cli.analysis.grid import Grid
+from ddds_cli.analysis.grid import DIAGNOSTIC_SCORES, Grid
+from ddds_cli.analysis.scores.mended import mended_declarations, mended_scores
+from ddds_cli.analysis.scores.relative import (
+    RELATIVE,
+    RELATIVE_SCORES,
+    Scales,
+    relative_scores,
+    scales_of,
+)
 from ddds_cli.analysis.statistics.intervals import is_constant, mean
 from ddds_cli.contract.outputs import Score
 from ddds_cli.errors import InputError, Place, suggest
 from ddds_cli.notation.keys import fold
+from ddds_cli.store.folder import ResultsFolder
+from ddds_cli.store.manifest import Manifest
+from ddds_cli.store.schemas import BASELINE_TRAJECTORIES
 from ddds_cli.text import with_unit
 
 UNKNOWN = "–"
@@ -53,11 +65,45 @@ def metric_of(grid: Grid, name: str) -> Metric:
 
 def shown_metrics(grid: Grid, asked: str | None) -> list[Metric]:
     """The one to rank by, and after it its counterpart on or off the common grid."""
-    name = grid.manifest.headline if asked is None else _known(grid, asked)
+    name = asked or suited_headline(grid)
     names = [name]
     if on_grid := on_common_grid(grid, name):
         names = [on_grid, name] if asked is None else [name, on_grid]
     return [metric_of(grid, name) for name in names]
+
+
+def suited_headline(grid: Grid) -> str:
+    """The model's, unless that is `dcor` and some variable mostly scores 0 for being constant."""
+    headline, is_mostly_constant = (
+        grid.manifest.headline,
+        constant_counts(grid) > len(grid.runs) / 2,
+    )
+    return RELATIVE if headline == "dcor" and is_mostly_constant.any() else headline
+
+
+def constant_counts(grid: Grid) -> "pd.Series[int]":
+    """By variable, the runs in which its truth or its estimate never changes."""
+    named = grid.runs["constant_variables"].str.split(",").explode()
+    return named[named.isin(grid.manifest.variables)].value_counts()
+
+
+def with_derived(
+    folder: ResultsFolder, grid: Grid, asked: str | None, scales: Scales | None = None
+) -> Grid:
+    """With the score to rank by, if no run stores it, and with those that come with it."""
+    name = asked or suited_headline(grid)
+    if name in grid.scores:
+        return grid
+    if name in RELATIVE_SCORES:
+        declared, scales = RELATIVE_SCORES, scales or scales_of(grid)
+        own, blind = relative_scores(grid.runs, scales), relative_scores(grid.baselines, scales)
+    else:
+        declared, runs = mended_declarations(grid.manifest), grid.runs
+        own = mended_scores(folder, "trajectories", runs["run_id"])
+        blind = mended_scores(folder, BASELINE_TRAJECTORIES, runs["baseline_id"])
+    fresh = {name: score for name, score in declared.items() if name not in grid.scores}
+    runs, baselines = grid.runs.join(own[list(fresh)]), grid.baselines.join(blind[list(fresh)])
+    return replace(grid, runs=runs, baselines=baselines, derived=fresh)
 
 
 def on_common_grid(grid: Grid, name: str) -> str | None:
@@ -69,6 +115,8 @@ def on_common_grid(grid: Grid, name: str) -> str | None:
 
 def grid_note(grid: Grid, name: str) -> str | None:
     """Why this score cannot be compared across `dt`."""
+    if name in grid.derived and name not in RELATIVE_SCORES and "dt" in grid.varied:
+        return f"{name} is taken at the assimilation times, so it misses how stale a long dt gets."
     if not (counterpart := on_common_grid(grid, name)):
         return None
     reason = (
@@ -79,9 +127,10 @@ def grid_note(grid: Grid, name: str) -> str | None:
     return f"Across dt compare {counterpart}, not {name}: {reason}."
 
 
-def _known(grid: Grid, asked: str) -> str:
-    by_spelling = {fold(name): name for name in grid.scores}
-    if name := asked if asked in grid.scores else by_spelling.get(fold(asked)):
+def known_metric(manifest: Manifest, asked: str) -> str:
+    """The proper name of a stored or derived score."""
+    known = [*RELATIVE_SCORES, *mended_declarations(manifest), *DIAGNOSTIC_SCORES, *manifest.scores]
+    if name := asked if asked in known else {fold(name): name for name in known}.get(fold(asked)):
         return name
-    cause = f"The study `{grid.manifest.name}` has no such score."
-    raise InputError(cause, suggest(asked, grid.scores), Place(f"--metric {asked}"))
+    cause = f"The study `{manifest.name}` has no such score."
+    raise InputError(cause, suggest(asked, known), Place(f"--metric {asked}"))

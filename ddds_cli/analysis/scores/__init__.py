@@ -1,0 +1,1 @@
+"""The score that an analysis ranks by, and those that it derives from stored results."""
