@@ -1,0 +1,160 @@
+"""What `ddds tune` picks, and what that takes, judged by a large sweep on other truths.
+
+`python -m benchmarks.tune` takes about 20 minutes. The races are those of the command, with their
+runs made in this process. `--keep FOLDER` stores the runs, for another try of the rules.
+"""
+
+import argparse
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measure import Figure, report
+from ddds_cli import Study, load_study
+from ddds_cli.analysis.choice.contests import cheapest
+from ddds_cli.analysis.choice.losses import USUAL_MARGIN, Margin
+from ddds_cli.study.cell import Cell
+from ddds_cli.tuning.course import PILOT_RUNS
+from ddds_cli.tuning.race import hold, race
+from ddds_cli.tuning.rounds import Field, Round, Scores, costs_of, fields_of
+from ddds_cli.twin.run import run_twin
+from ddds_cli.twin.warm_up import warm_up
+
+HERE = Path(__file__).parent
+# Each study, and the score that `ddds tune` takes for it.
+STUDIES = {
+    "queue": (HERE.parent / "configs" / "tune.yaml", "dcor_grid"),
+}
+MARGIN = Margin.parse(USUAL_MARGIN)
+REFERENCE_SEED, SEEDS = 1, range(2, 22)
+# The reference gives this many truths to the cells that so far lose at most this many margins.
+STAGES = ((40, np.inf), (160, 1.75), (600, 1.25))
+FULL_SWEEP = 100
+BASELINES_TIMED = 5
+COLUMNS = ["merit", "particle_steps", "seconds"]
+
+
+class Runs:
+    """Twin runs, each made once."""
+
+    def __init__(self, study: Study, metric: str, file: Path | None) -> None:
+        self.study, self._metric, self._file = study, metric, file
+        stored = pd.read_parquet(file) if file and file.exists() else pd.DataFrame()
+        self._made = dict(zip(stored.index, stored.to_numpy(), strict=True))
+
+    def of(self, seed: int, runs: Sequence[tuple[Cell, int]]) -> np.ndarray:
+        """A row for each of COLUMNS."""
+        options, keys = replace(self.study.options, seed=seed), []
+        for cell, truth in runs:
+            keys.append(key := f"{seed}-{cell.run_id(truth)}")
+            if key not in self._made:
+                warm_up(cell)
+                summary = run_twin(cell, truth, options).summary
+                self._made[key] = [summary[name] for name in (self._metric, *COLUMNS[1:])]
+        return np.array([self._made[key] for key in keys]).T
+
+    def table(self, cells: Sequence[Cell], truths: int) -> np.ndarray:
+        """Of the reference: COLUMNS × cells × truths."""
+        found = self.of(
+            REFERENCE_SEED, [(cell, truth) for truth in range(truths) for cell in cells]
+        )
+        self.save()
+        return found.reshape(len(COLUMNS), truths, len(cells)).transpose(0, 2, 1)
+
+    def save(self) -> None:
+        if self._file:
+            pd.DataFrame(list(self._made.values()), list(self._made), COLUMNS).to_parquet(
+                self._file
+            )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    pick: int
+    is_shown: bool
+    truths: int
+    seconds: float
+
+
+def tuned(runs: Runs, field: Field, seed: int, seconds: dict[str, float]) -> Outcome:
+    """`seconds` prices a run of each cell, so that all are timed side by side."""
+    study, index = runs.study, {cell.id: number for number, cell in enumerate(field.cells)}
+    standings, made, steps, playing = [], set(), {}, 0.0
+
+    def play(rounds: Sequence[Round]) -> tuple[list[Scores], bool]:
+        nonlocal playing
+        (only,), started = rounds, time.process_time()
+        merits, particle_steps, _ = runs.of(seed, only.runs)
+        for (cell, truth), count in zip(only.runs, particle_steps, strict=True):
+            made.update(
+                (each.id, truth)
+                for each in [cell, study.baseline_of(cell)][: 1 + only.with_baselines]
+            )
+            steps[cell.id] = count
+        playing += time.process_time() - started
+        return [Scores(merits, particle_steps)], True
+
+    started = time.process_time()
+    hold([race(field, MARGIN, seed)], play, standings.extend)
+    deciding = time.process_time() - started - playing
+    finalists, margin = standings[-1].finalists, standings[-1].margin
+    cells = [field.cells[index[each.cell_id]] for each in finalists]
+    within = np.array([each.loss_high <= margin for each in finalists])
+    costs = costs_of(cells, np.array([steps[cell.id] for cell in cells]))
+    pick = finalists[cheapest(within, costs, np.array([each.loss for each in finalists]))]
+    pilot = 2 * PILOT_RUNS * np.mean(list(seconds.values()))
+    spent = sum(seconds[key] for key, _ in made) + pilot + deciding
+    runs.save()
+    return Outcome(index[pick.cell_id], within.any(), pick.truths, spent)
+
+
+def reference_losses(runs: Runs, field: Field, picks: Sequence[int]) -> np.ndarray:
+    """In margins. Every pick gets all truths, and so does every cell that may matter."""
+    losses = np.zeros(len(field.cells))
+    for truths, most in STAGES:
+        cells = np.union1d(np.flatnonzero(losses <= most), picks).astype(int)
+        scores = runs.table([field.cells[cell] for cell in cells], truths)[0].mean(1)
+        losses[cells] = (scores.max() - scores) / MARGIN.at(scores.max())
+    return losses
+
+
+def figures(name: str, keep: Path | None) -> Iterator[Figure]:
+    path, metric = STUDIES[name]
+    runs = Runs(study := load_study(path), metric, keep and keep / f"{name}.parquet")
+    (field,) = fields_of(study)
+    _, steps, clock = runs.table(field.cells, STAGES[0][0]).mean(2)
+    blind = list({cell.id: cell for cell in map(study.baseline_of, field.cells)}.values())
+    prices = [*clock, *runs.table(blind, BASELINES_TIMED)[2].mean(1)]
+    seconds = dict(zip((cell.id for cell in [*field.cells, *blind]), prices, strict=True))
+    outcomes = [tuned(runs, field, seed, seconds) for seed in SEEDS]
+    picks = [outcome.pick for outcome in outcomes]
+    losses, full = reference_losses(runs, field, picks), FULL_SWEEP * sum(prices)
+
+    shares = [100 * outcome.seconds / full for outcome in outcomes]
+    detail = f"{min(shares):.1f} to {max(shares):.1f}, of {full:.0f} s for {len(clock)} cells"
+    yield Figure(f"{name}: CPU over a full sweep's, %", np.mean(shares), "at most", 20, detail)
+    good = [outcome.is_shown and losses[outcome.pick] <= 1 for outcome in outcomes]
+    truths = np.mean([outcome.truths for outcome in outcomes])
+    detail = (
+        f"{(losses <= 1).sum()} cells are; the picks lose {losses[picks].mean():.2f} margins, at "
+        f"most {losses[picks].max():.2f}, and were confirmed on {truths:.0f} truths"
+    )
+    yield Figure(f"{name}: picks within the margin", sum(good), "at least", len(SEEDS) - 1, detail)
+    costs = costs_of(field.cells, steps)
+    by_clock, by_work = (each[picks].mean() / each[losses <= 1].min() for each in (clock, costs))
+    doubt = np.exp(np.log(costs / clock).std())
+    detail = f"by counted work {by_work:.2f}; work predicts the clock within a factor {doubt:.2f}"
+    yield Figure(f"{name}: their CPU over the cheapest's", by_clock, "at most", 2, detail)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.tune", description=__doc__)
+    parser.add_argument("--only", choices=STUDIES)
+    parser.add_argument("--keep", type=Path, metavar="FOLDER")
+    options = parser.parse_args()
+    names = [options.only] if options.only else STUDIES
+    report(figure for name in names for figure in figures(name, options.keep))

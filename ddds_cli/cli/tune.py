@@ -1,0 +1,116 @@
+import logging
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ddds_cli.cli.analyze import MARGIN_HELP, say_where, show_analysis
+from ddds_cli.cli.progress import progress_display
+from ddds_cli.cli.terminal import say
+from ddds_cli.text import counted, duration
+
+if TYPE_CHECKING:
+    from ddds_cli.runner.sweep import Progress
+
+ERRORS_SHOWN = 3
+
+
+def tune(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")],
+    metric: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Rank by it. [default: the model's headline]")
+    ] = None,
+    margin: Annotated[
+        str, typer.Option(metavar="SIZE", help=MARGIN_HELP, show_default=False)
+    ] = "5%",
+    time_budget: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Then stop, and say what is known.")
+    ] = 600,
+    out: Annotated[Path, typer.Option(help="Results go to OUT/NAME.")] = Path("results"),
+    jobs: Annotated[
+        int | None, typer.Option("--jobs", "-j", help="Workers. [default: the allotted cores]")
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a key; a list sweeps it."),
+    ] = None,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="First delete the study's earlier results.")
+    ] = False,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Fail a run that takes longer.")
+    ] = None,
+    no_check: Annotated[
+        bool, typer.Option("--no-check", help="Skip the check of a model of your own.")
+    ] = False,
+) -> None:
+    """Find the setting to pick, with a fraction of a full sweep's runs."""
+    from ddds_cli.study.reader import load_study
+    from ddds_cli.tuning.run import tune as run_tuning
+
+    loaded, started = load_study(study, overrides or ()), time.monotonic()
+    if scheduler:  # its loss gets one message, without the tracebacks that Dask would log
+        logging.disable(logging.ERROR)
+    try:
+        with _Rounds(loaded.name, quiet) as rounds:
+            tuned = run_tuning(
+                loaded,
+                out,
+                metric=metric,
+                margin=margin,
+                time_budget=time_budget,
+                jobs=jobs,
+                scheduler=scheduler,
+                overwrite=overwrite,
+                time_limit=time_limit,
+                model_check=not no_check,
+                on_round=rounds.begin,
+                on_progress=rounds.show,
+            )
+    except KeyboardInterrupt:
+        say("Interrupted. Finished runs are saved; tune again, without --overwrite, to go on.")
+        raise
+    if not quiet:
+        seconds = time.monotonic() - started
+        say(f"{loaded.name}: {counted(tuned.runs, 'run')} in {duration(seconds)}.")
+    show_analysis(tuned.analysis, None, with_digest=True)
+    sys.stdout.flush()
+    if tuned.out_of_time:
+        say("The time budget has ended. The same command goes on; --time-budget gives it longer.")
+    say_where([tuned.analysis], out)
+    if tuned.failed:
+        say(f"{loaded.name}: {counted(tuned.failed, 'run')} failed.")
+        for error, count in tuned.errors.most_common(ERRORS_SHOWN):
+            say(f"  {count:,} × {error}")
+        say(f"Settings and tracebacks: {out / loaded.name / 'failures'}.")
+        raise typer.Exit(1)
+
+
+class _Rounds(ExitStack):
+    """A line for each round, and under it the progress of that round alone."""
+
+    def __init__(self, name: str, quiet: bool) -> None:
+        super().__init__()
+        self._name, self._quiet = name, quiet
+        self._display: Callable[[Progress], None] | None = None
+
+    def begin(self, purpose: str) -> None:
+        self.close()
+        if not self._quiet:
+            say(f"{self._name}: {purpose}")
+
+    def show(self, progress: "Progress") -> None:
+        if not progress.done + progress.failed:
+            if progress.check_unfinished and not self._display:
+                say(f"{self._name}: the model check was not finished: {progress.check_unfinished}.")
+            self._display = self.enter_context(progress_display(self._name, quiet=self._quiet))
+        if self._display:
+            self._display(progress)
