@@ -210,7 +210,7 @@ class Clock:
         """A spreadsheet's fraction of a day just misses a whole minute, so it is rounded."""
         tick = self.tick()
         if tick == DAY and SHEET_DAYS[0] <= number < SHEET_DAYS[1]:
-            return round(number * tick, 0 if number == round(number, 7) else 3)
+            return round(number * tick, 0 if int(number.as_tuple().exponent) >= -7 else 3)
         return number * tick
 
     def tick(self) -> Decimal:

@@ -26,7 +26,8 @@ _KEPT_NUMBERS = 5000
 _CENTURIES = 10**10  # seconds; no clock that counts from 0 gets here
 _DATE_DIGITS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _CLOCK_DIGITS = {4: ("%H%M", "hours and minutes"), 6: ("%H%M%S", "hours, minutes and seconds")}
-_SURE, _LIKELY = 14, 6  # distinct numbers that all end below 60: by chance, 0.08 % and 5 %
+_SURE = 14  # distinct numbers that all end below 60: by chance, 0.08 %
+_FEW = 6  # so few short numbers may be dates by chance
 
 
 def learn_spelling(
@@ -178,7 +179,7 @@ class _Evidence:
         codes = _DATE_DIGITS.get(len(first))
         if not codes or not all(_is_date(text, codes) for text in self.numbers):
             return False
-        if len(first) <= 10 and (self.dt or DAY) < 3600 and len(self.numbers) < _LIKELY:
+        if len(first) <= 10 and (self.dt or DAY) < 3600 and len(self.numbers) < _FEW:
             return False
         self.clock.format = codes
         self._tell(self.place, f"`{first}` is read as a date of the format {codes}", "clock_unit")
@@ -217,7 +218,8 @@ class _Evidence:
         )
         if len(hours) > 1 and len(values) >= _SURE and endings >= 4:
             raise doubt
-        if is_padded or (len(hours) > 1 and len(values) >= _LIKELY // 2 and min(values) >= 100):
+        is_likely = min(values) >= 100 and (self.has_date or (len(hours) > 1 and len(values) > 2))
+        if is_padded or is_likely:
             self.notices.once("time format", f"Warning: {doubt} They are read as plain numbers.")
         return False
 
