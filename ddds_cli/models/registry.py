@@ -11,6 +11,7 @@ from ddds_cli.models.loader.bundle import Bundle
 from ddds_cli.models.loader.declarations import model_in, model_names
 from ddds_cli.models.loader.finding import find_file, find_module, stored_files
 from ddds_cli.models.loader.importing import import_bundle
+from ddds_cli.models.network.source import ENDINGS, NetworkFile, find_network
 
 BUILT_IN = {
     "queue": "ddds_cli.models.queue.model:Queue",
@@ -18,7 +19,7 @@ BUILT_IN = {
     "traffic": "ddds_cli.models.traffic.model:Traffic",
 }
 
-_loaded: dict[tuple[str, str], type[Model[Any]]] = {}
+_loaded: dict[tuple[str, object], type[Model[Any]]] = {}
 
 
 @dataclass(frozen=True)
@@ -26,15 +27,18 @@ class ModelSource:
     """All that a worker on another machine needs to get the model."""
 
     reference: str  # as `model:` in a stored study
-    bundle: Bundle | None = field(default=None, repr=False)  # None for a built-in model
+    bundle: Bundle | None = field(default=None, repr=False)  # for a model in Python files
+    network: NetworkFile | None = field(default=None, repr=False)
 
     def load(self) -> type[Model[Any]]:
-        key = (self.reference, self.bundle.identity if self.bundle else "")
+        key = (self.reference, self.bundle.identity if self.bundle else self.network)
         if key not in _loaded:
             _loaded[key] = self._import()
         return _loaded[key]
 
     def _import(self) -> type[Model[Any]]:
+        if self.network:
+            return self.network.load()
         if self.bundle:
             return model_in(import_bundle(self.bundle), self.reference.rpartition(":")[2])
         module, name = BUILT_IN[self.reference].split(":")
@@ -43,6 +47,8 @@ class ModelSource:
     @property
     def fingerprint(self) -> str:
         """Changes when the model's code does. Built-in models go by their name."""
+        if self.network:
+            return self.network.fingerprint
         if self.bundle:
             return f"{self.bundle.digest}:{self.reference.rpartition(':')[2]}"
         return self.reference
@@ -50,6 +56,8 @@ class ModelSource:
     @property
     def files(self) -> dict[str, bytes]:
         """Files to keep beside a stored study, by name, so that its `reference` can be found."""
+        if self.network:
+            return {self.reference: self.network.content}
         return stored_files(self.bundle) if self.bundle else {}
 
 
@@ -57,6 +65,9 @@ def find_model(reference: str, folder: Path = Path()) -> ModelSource:
     """The model that a study file in `folder` names."""
     if reference.casefold() in BUILT_IN:
         return ModelSource(reference.casefold())
+    if reference.casefold().endswith(ENDINGS):
+        network = find_network(reference, folder)
+        return ModelSource(network.stored_name, network=network)
     where, colon, name = (part.strip() for part in reference.rpartition(":"))
     if not colon or name.casefold().endswith(".py"):
         where, name = reference, ""
@@ -65,7 +76,9 @@ def find_model(reference: str, folder: Path = Path()) -> ModelSource:
     elif colon:
         stored_as, bundle = where, find_module(where, folder)
     else:
-        otherwise = f"Choose from {', '.join(BUILT_IN)}, or name your own as `file.py:Name`."
+        otherwise = (
+            f"Choose from {', '.join(BUILT_IN)}, or name a `network.yaml` or a `file.py:Name`."
+        )
         raise InputError(
             f"There is no model `{reference}`.", suggest(reference, BUILT_IN, otherwise)
         )

@@ -59,21 +59,21 @@ def read_tree(path: Path) -> Node | None:
     return tree_in(read_bytes(path), str(path))
 
 
-def read_bytes(path: Path, kind: str = "study") -> bytes:
+def read_bytes(path: Path, kind: str = "study", limit: int = MAX_BYTES) -> bytes:
     """The content of a file of this kind, if it is not too large."""
     place = Place(str(path))
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise InputError(
             f"The file cannot be read: {error.strerror}.",
             f"Give the path of a {kind} file; `ddds init` writes one to start from.",
             place,
         ) from None
-    if len(data) > MAX_BYTES:
+    if len(data) > limit:
         raise InputError(
-            f"A {kind} file may have at most {MAX_BYTES:,} bytes.",
+            f"A {kind} file may have at most {limit:,} bytes.",
             "Check that this is the right file, and write long lists as ranges.",
             place,
         )

@@ -1,0 +1,1 @@
+"""Any queueing network, described in a YAML file and run on one compiled kernel."""

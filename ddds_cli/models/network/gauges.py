@@ -1,0 +1,87 @@
+"""Which of the kernel's tallies make up each variable and sensor."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+
+import numpy as np
+
+from ddds_cli.models.network.description import Network
+from ddds_cli.models.network.kernel import memory as m
+from ddds_cli.models.network.quantities import FLOWS, Quantity
+
+_UNSERVED = (m.GAVE_UP, m.BALKED, m.LOST)
+_KINDS = {
+    "present": (m.WAITING, m.INTERRUPTED, m.SERVING, m.PAUSED, m.BLOCKED),
+    "waiting": (m.WAITING, m.INTERRUPTED),
+    "busy": (m.SERVING,),
+    "utilisation": (m.SERVING,),
+    "blocked": (m.BLOCKED,),
+    "down": (m.DOWN,),
+    "away": (m.AWAY,),
+    "wait": (m.LAST_WAIT,),
+    "longest_wait": (m.LONGEST_WAIT,),
+    "arrived": (m.ARRIVED,),
+    "started": (m.STARTED,),
+    "served": (m.SERVED,),
+    "gave_up": (m.GAVE_UP,),
+    "balked": (m.BALKED,),
+    "lost": (m.LOST,),
+    "breakdowns": (m.BROKE,),
+}
+
+
+class Gauges:
+    """A gauge is a sum of quantities, and a row of a cloud's `gauges`.
+
+    Whatever adds to the same gauges shares one tally, and all that nobody reads goes to tally 0.
+    """
+
+    def __init__(self, network: Network, extra: Mapping[str, tuple[Quantity, ...]]) -> None:
+        meanings = {
+            name: quantities
+            for name, quantities in {**network.meanings, **extra}.items()
+            if quantities[0].what != "wait_now"
+        }
+        distinct = list(dict.fromkeys(meanings.values()))
+        self.count = len(distinct)
+        self.rows = {name: distinct.index(quantities) for name, quantities in meanings.items()}
+        stations = {station.name: station for station in network.stations}
+        firsts = list(enumerate(quantities[0] for quantities in distinct))
+        self.counters = [row for row, first in firsts if first.what in FLOWS]
+        self.waits = [row for row, first in firsts if first.what == "wait"]
+        self.shares = [(row, stations[q.place]) for row, q in firsts if q.what == "utilisation"]
+
+        readers = defaultdict(list)
+        for row, quantities in enumerate(distinct):
+            for quantity in quantities:
+                for position in _positions(network, quantity):
+                    readers[position].append(row)
+        places = len(network.stations) + len(network.sources)
+        self.slots = np.zeros(places * len(network.groups) * (m.TO + len(stations)), np.int32)
+        tallies: dict[Sequence[int], int] = {(): 0}
+        for position, rows in readers.items():
+            self.slots[position] = tallies.setdefault(tuple(rows), len(tallies))
+        self.tallies = len(tallies)
+        terms = [(row, tally) for rows, tally in tallies.items() for row in rows]
+        self.terms = np.array(terms, np.int64).reshape(-1, 2)
+
+
+def _positions(network: Network, quantity: Quantity) -> Iterator[int]:
+    what, place, group, to = quantity
+    names = [part.name for part in (*network.stations, *network.sources)]
+    count, groups = len(network.stations), network.groups
+    if place:
+        places = [names.index(place)]
+    else:
+        places = list(range(count, len(names)) if what == "arrived" else range(count))
+    kinds: Sequence[int]
+    if what == "moved" or (what == "served" and not place):
+        kinds = [m.TO + (names.index(to) if to else m.EXIT)]
+    elif what == "left":
+        kinds = [*_UNSERVED, *range(m.TO + m.EXIT, m.TO + (count if place else 0))]
+    else:
+        kinds = _KINDS[what]
+    chosen = [groups.index(group)] if group else range(len(groups))
+    for where, which, kind in product(places, chosen, kinds):
+        yield (where * len(groups) + which) * (m.TO + count) + kind

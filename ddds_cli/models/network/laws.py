@@ -1,0 +1,113 @@
+"""The families of distributions: their keys, their means, and their form in the kernel.
+
+Each argument is a number, or an array with an entry per particle.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from math import erfc, exp, lgamma, pi, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ddds_cli.arrays import Floats
+from ddds_cli.models.network.description import Law, Values
+from ddds_cli.models.network.kernel import memory as m
+
+Form = Sequence[Any]  # the kind, three numbers, and for an empirical law its table
+
+
+class Family(NamedTuple):
+    keys: tuple[str, ...]
+    mean: Callable[..., Any]
+    form: Callable[..., Form]
+    most_variation: float = np.inf  # of `sd` over `mean`
+
+
+def mean_of(law: Law, values: Values) -> Any:
+    return FAMILIES[law.family].mean(*(values[name] for name in law.numbers))
+
+
+def form_of(law: Law, values: Values) -> Form:
+    return FAMILIES[law.family].form(*(values[name] for name in law.numbers))
+
+
+def _by_moments(kind: int, numbers: Callable[[Any, Any], Form], most_variation: float) -> Family:
+    def form(mean: Any, sd: Any) -> Form:
+        varies = sd > 1e-6 * mean
+        a, b = numbers(mean, np.maximum(sd / mean, 1e-6))
+        if np.all(varies):
+            return kind, a, b, 1 / b
+        return np.where(varies, kind, m.FIXED), np.where(varies, a, mean), b, 1 / b
+
+    return Family(("mean", "sd"), lambda mean, _: mean, form, most_variation)
+
+
+def _lognormal(mean: Any, variation: Any) -> Form:
+    variance = np.log1p(variation**2)
+    return np.log(mean) - variance / 2, np.sqrt(variance)
+
+
+def _gamma(mean: Any, variation: Any) -> Form:
+    return variation**-2.0, mean * variation**2
+
+
+def _weibull(mean: Any, variation: Any) -> Form:
+    variations, powers, log_means = _weibull_table()
+    position = np.log(variation)
+    scale = mean * np.exp(-np.interp(position, variations, log_means))
+    return np.exp(-np.interp(position, variations, powers)), scale
+
+
+@cache
+def _weibull_table() -> tuple[Floats, Floats, Floats]:
+    """The logarithms of sd / mean, of 1 / shape, and of mean / scale."""
+    powers = np.geomspace(1e-4, 8, 12_001)
+    first, second = (np.array([lgamma(1 + k * power) for power in powers]) for k in (1, 2))
+    return np.log(np.expm1(second - 2 * first)) / 2, np.log(powers), first
+
+
+def _truncated_normal(mean: Any, variation: Any) -> Form:
+    """The centre and width of the normal law that has this mean and deviation once cut at 0."""
+    variations, cuts, means = _normal_table()
+    uncut = variation < variations[0]
+    cut = np.where(uncut, -1 / variation, np.interp(variation, variations, cuts))
+    width = mean / np.where(uncut, 1 / variation, np.interp(variation, variations, means))
+    return -cut * width, width
+
+
+@cache
+def _normal_table() -> tuple[Floats, Floats, Floats]:
+    """sd / mean, where a standard normal is cut, and how far its mean lies above the cut."""
+    cuts = np.linspace(-8, 12, 10_001)
+    means = np.array([sqrt(2 / pi) * exp(-cut * cut / 2) / erfc(cut / sqrt(2)) for cut in cuts])
+    return np.sqrt(1 + cuts * means - means**2) / (means - cuts), cuts, means - cuts
+
+
+def _shares(quantiles: Sequence[float], at: Sequence[float]) -> Floats:
+    return np.array(at) if at else np.linspace(0, 1, len(quantiles))
+
+
+def _empirical_mean(quantiles: Sequence[float], at: Sequence[float], scale: Any) -> Any:
+    return scale * float(np.trapezoid(quantiles, _shares(quantiles, at)))
+
+
+def _empirical(quantiles: Sequence[float], at: Sequence[float], scale: Any) -> Form:
+    return m.EMPIRICAL, len(quantiles), scale, 0, *quantiles, *_shares(quantiles, at).tolist()
+
+
+FAMILIES = {
+    "fixed": Family(("",), lambda length: length, lambda length: (m.FIXED, length, 0, 0)),
+    "exponential": Family(("mean",), lambda mean: mean, lambda mean: (m.EXPONENTIAL, mean, 0, 0)),
+    "uniform": Family(
+        ("min", "max"), lambda *ends: sum(ends) / 2, lambda *ends: (m.UNIFORM, *ends, 0)
+    ),
+    "triangular": Family(
+        ("min", "mode", "max"), lambda *points: sum(points) / 3, lambda *p: (m.TRIANGULAR, *p)
+    ),
+    "gamma": _by_moments(m.GAMMA, _gamma, 10),
+    "lognormal": _by_moments(m.LOGNORMAL, _lognormal, 100),
+    "normal": _by_moments(m.NORMAL, _truncated_normal, 0.99),
+    "weibull": _by_moments(m.WEIBULL, _weibull, 100),
+    "empirical": Family(("quantiles", "at", "scale"), _empirical_mean, _empirical),
+}
