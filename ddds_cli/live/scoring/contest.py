@@ -54,33 +54,46 @@ class Contest:
         self._span, self._day = span, day
         self._outcomes = Series(TOLERANCE * dt, DAYS_IN_PROFILE * (day or 0))
         self._entries = Series(TOLERANCE * dt, span)
-        self._regression = Regression()
+        self._regressions = Regression(), Regression()  # on the latest data, and on earlier days
+        self._lead_of_second = 0.0
         self._sums = [0.0] * 5  # of 1, the squared error, a hit, the outcome and its square
         self._origin = nan  # taken off the outcomes, so that their squares keep their digits
         self._rivals: dict[str, list[float]] = defaultdict(lambda: [0.0] * 3)
 
     def enter(self, time: float, entry: Entry) -> None:
         """Predict from what has been judged so far."""
-        target, profile, rivals = time + self._span, [], {"the last value": entry.last_value}
+        target, rivals = time + self._span, {"the last value": entry.last_value}
+        latest = 0.0 if isnan(entry.last_value) else entry.last_value
+        terms: tuple[Sequence[float], ...] = ((*entry.recent, latest),)
         if self._day:
-            days = range(1, DAYS_IN_PROFILE + 1)
-            earlier = [self._outcomes.at(target - back * self._day) for back in days]
+            earlier = self._on_earlier_days(target)
             rivals["the same time a day before"] = earlier[0]
             rivals["the same time a week before"] = earlier[-1]
-            profile = [value for value in earlier if not isnan(value)]
-        latest = 0.0 if isnan(entry.last_value) else entry.last_value
-        # The mean of earlier days; on the first day the last value stands in.
-        usual = sum(profile) / len(profile) if profile else latest
-        terms = (*entry.recent, latest, usual) if self._span else (*entry.recent, latest)
-        rivals["a linear regression"] = self._regression.predict(terms)
-        self._entries.add(time, (entry.estimate, rivals, terms))
+            rivals["the mean of earlier days"] = usual = _mean(earlier)
+            if self._span:  # how today differs from the usual so far tells of the rest of it
+                so_far = 0.0 if isnan(entry.last_value) else _mean(self._on_earlier_days(time))
+                terms += ((usual, latest, so_far),)
+        predictions = [one.predict(its) for one, its in zip(self._regressions, terms, strict=False)]
+        # Of the two, the one that has done better so far where both could answer.
+        ranked = predictions[::-1] if self._lead_of_second >= 0 else predictions
+        rivals["a linear regression"] = next(filter(isfinite, ranked), nan)
+        self._entries.add(time, (entry.estimate, rivals, terms, predictions))
+
+    def _on_earlier_days(self, time: float) -> list[float]:
+        days = range(1, DAYS_IN_PROFILE + 1)
+        return [self._outcomes.at(time - back * (self._day or 0)) for back in days]
 
     def judge(self, time: float, outcome: float, without_data: float) -> None:
         self._outcomes.add(time, outcome)
         if not isfinite(outcome) or not (entered := self._entries.at(time - self._span, None)):
             return
-        (mean, low, high), rivals, terms = entered
-        self._regression.learn(terms, outcome)
+        (mean, low, high), rivals, terms, predictions = entered
+        for regression, its_terms in zip(self._regressions, terms, strict=False):
+            regression.learn(its_terms, outcome)
+        if len(predictions) > 1 and isfinite(sum(predictions)):
+            self._lead_of_second += (predictions[0] - outcome) ** 2 - (
+                predictions[1] - outcome
+            ) ** 2
         self._origin = outcome if isnan(self._origin) else self._origin
         square, centred = (mean - outcome) ** 2, outcome - self._origin
         _add(self._sums, (1, square, low <= outcome <= high, centred, centred**2))
@@ -105,3 +118,8 @@ class Contest:
 def _add(sums: list[float], values: Sequence[float]) -> None:
     for index, value in enumerate(values):
         sums[index] += value
+
+
+def _mean(values: Sequence[float]) -> float:
+    known = [value for value in values if not isnan(value)]
+    return sum(known) / len(known) if known else nan
