@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+# Shown for scale. It is left out of the verdict, as whoever has it needs no filter.
+LAST_TRUTH = "the last value of the truth, which a live run lacks"
+
 
 @dataclass(frozen=True)
 class Rival:
@@ -26,19 +29,21 @@ class Accuracy:
     coverage: float  # of the 90 % interval
     constant_rmse: float  # of the best constant, which only hindsight could know
     rivals: Mapping[str, Rival] = field(default_factory=dict)
+    outcomes: str = "true values"
 
     def __str__(self) -> str:
         return (
             f"RMSE {self.rmse:.3g} (the best constant has {self.constant_rmse:.3g}); the 90 % "
-            f"interval holds {self.coverage:.0%} of {self.times:,} true values"
+            f"interval holds {self.coverage:.0%} of {self.times:,} {self.outcomes}"
         )
 
     @property
     def verdict(self) -> str:
         """In a sentence; empty without rivals."""
-        if winners := [name for name, rival in self.rivals.items() if rival.wins]:
+        fair = {name: rival for name, rival in self.rivals.items() if name != LAST_TRUTH}
+        if winners := [name for name, rival in fair.items() if rival.wins]:
             return f"The filter loses to {', and to '.join(winners)}."
-        return "No rival beats the filter." if self.rivals else ""
+        return "No rival beats the filter." if fair else ""
 
     def lines(self) -> list[str]:
         """One for each rival, and the verdict."""
@@ -46,4 +51,4 @@ class Accuracy:
         for name, rival in self.rivals.items():
             fewer = f" (the filter has {rival.filter_rmse:.3g} at those {rival.times:,} times)"
             lines.append(f"{name}: {rival.rmse:.3g}{fewer if rival.times < self.times else ''}")
-        return [*lines, self.verdict] if lines else []
+        return [*lines, self.verdict] if self.verdict else lines

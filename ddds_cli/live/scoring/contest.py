@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from math import isfinite, isnan, nan, sqrt
 from typing import Any, NamedTuple
 
-from ddds_cli.live.scoring.accuracy import Accuracy, Rival
+from ddds_cli.live.scoring.accuracy import LAST_TRUTH, Accuracy, Rival
 from ddds_cli.live.scoring.linear import Regression
 
 MOST_ROWS = 100_000
@@ -45,6 +45,7 @@ class Entry(NamedTuple):
     estimate: Sequence[float]  # the filter's mean, and the ends of its interval
     last_value: float
     recent: Sequence[float]  # the latest data, for the regression
+    last_truth: float = nan
 
 
 class Contest:
@@ -63,6 +64,7 @@ class Contest:
     def enter(self, time: float, entry: Entry) -> None:
         """Predict from what has been judged so far."""
         target, rivals = time + self._span, {"the last value": entry.last_value}
+        rivals[LAST_TRUTH] = entry.last_truth
         latest = 0.0 if isnan(entry.last_value) else entry.last_value
         terms: tuple[Sequence[float], ...] = ((*entry.recent, latest),)
         if self._day:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import nan
 from typing import Any
 
@@ -106,4 +107,5 @@ class ReportScores:
 
     @property
     def accuracy(self) -> dict[str, Accuracy]:
-        return {name: found for name, one in self._contests.items() if (found := one.accuracy)}
+        scores = {name: one.accuracy for name, one in self._contests.items()}
+        return {name: replace(one, outcomes="reports") for name, one in scores.items() if one}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
-from math import isnan
+from math import isnan, nan
 from pathlib import Path
 
 from ddds_cli.arrays import Floats
@@ -57,7 +57,8 @@ def accuracy_of(
         for row, (time, band, true, without_data) in enumerate(rows):
             seen = zip(history.sensors, (column[row] for column in observed), strict=True)
             recent.add({sensor: value for sensor, value in seen if not isnan(value)})
-            contest.enter(time, Entry(band, recent.last(name), recent.terms(name)))
+            known = true if span else values[row - 1] if row else nan
+            contest.enter(time, Entry(band, recent.last(name), recent.terms(name), known))
             contest.judge(time, true, without_data)
         if accuracy := contest.accuracy:
             scores[name] = accuracy
