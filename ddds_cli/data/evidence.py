@@ -165,10 +165,15 @@ class _Evidence:
             text = f"`{self.column}` is read as {unit} since the midnight of its date"
             self._tell(self.place, text, "columns: {date: none}")
             return True
-        if self.restarts and not (self._clock_width() and self.clock.named_unit is None):
+        is_padded = any(text[0] == "0" and len(text) > 3 for text in self.numbers)
+        is_clock = self._clock_width() and (
+            is_padded or largest > 1440 or len(self.numbers) >= _SURE
+        )
+        if self.restarts and not (is_clock and self.clock.named_unit is None):
             raise Fatal(
                 f"The numbers in `{self.column}` start again on a later date.",
-                "If they count from midnight, name their unit, as in `data: {clock_unit: min}`. If "
+                "If they count from midnight, add `data: {clock_unit: min}` or the like; if 905 "
+                "means 09:05, `data: {time_format: '%H%M'}`. If "
                 "the dates mean nothing here, write `data: {columns: {date: none}}`.",
                 self.place,
             )

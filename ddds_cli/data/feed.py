@@ -149,8 +149,8 @@ class Feed:
             kept = passes.widener(timeline).of_file(rows, True, self.position.may_grow)
         survey = self._survey(quiet_rows(table) if kept is None else kept, timeline)
         if survey.is_newest_first:
-            if len(table.parts) > 1:
-                table.parts.reverse()
+            table.parts.reverse()
+            table.may_grow = False  # such a file does not grow at its end
             kept = list(table.rows(self._report))[::-1]
             survey = self._survey(kept, timeline)
             self._report.account.remarks["order"] = (

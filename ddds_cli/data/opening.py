@@ -27,7 +27,7 @@ def prepare(table: Table, clock: Clock, dt: Decimal | None, notices: Notices) ->
     tell_of_guesses(clock, notices)
     learn_spelling(quiet_rows(table), clock, dt, notices)
     if len(table.parts) > 1:
-        table.parts.sort(key=lambda part: _first_time(table, part, clock))
+        table.parts = sorted(table.parts, key=lambda part: _first_time(table, part, clock))
     table.heading.layout = layout
     return True
 

@@ -18,6 +18,7 @@ from ddds_cli.data.tables.rows import Layout, Row, further, input_role
 from ddds_cli.data.times import Times
 from ddds_cli.errors import Fatal, InputError, Place
 from ddds_cli.study.cell import Cell
+from ddds_cli.study.data_section import ABSENT
 from ddds_cli.study.study import Study
 
 OPEN_WINDOW = "open window"
@@ -54,6 +55,7 @@ class Timeline:
         self.options, self.times = task.study.data.options, Times(position.clock)
         self.sensors, self.is_live = task.cell.sensors, task.kind != "file"
         self.counters = tuple(name for name in self.sensors if name in task.study.model.counters)
+        self.due = [s for s in self.sensors if task.study.data.columns.get(s) != ABSENT]
         self.unit = self.clock.unit_seconds
         self.dt = self.seconds(task.cell.twin_settings.dt)
         self.lost = False  # whether lines were lost since the last row
@@ -137,6 +139,9 @@ class Timeline:
                 account.totals[name] = account.totals.get(name, 0) + value
             else:
                 account.widen(name, value)
+        if observation.events is None and len(observation.values) < len(self.sensors):
+            unfed = (*observation.values, *observation.pending)
+            account.silent.update(name for name in self.due if name not in unfed)
         for event in observation.events or ():
             account.totals[event.kind] = account.totals.get(event.kind, 0) + 1
         return Timed(stamp, observation, inputs)

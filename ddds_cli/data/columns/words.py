@@ -8,6 +8,7 @@ from ddds_cli.data.tables.rows import BRACKETED
 from ddds_cli.notation.keys import fold
 
 _JOINTS = re.compile(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+_ADORNMENTS = re.compile(r"\x1b\[[\d;]*m|[\x00\u200b-\u200f\ufeff]|^[\s*]+|[\s*.]+$")
 _GLUED = re.compile(r"([a-z]{2,}?)(timestamp|datetime|time|date)")
 
 
@@ -88,3 +89,9 @@ def is_date_name(name: str) -> bool:
 def spellings_of(name: str) -> tuple[str, str]:
     """As it stands, and without a unit in brackets."""
     return fold(name), fold(BRACKETED.sub("", name))
+
+
+@lru_cache(maxsize=4096)
+def label_key(text: str) -> str:
+    """For the names in cells, which come with stray stops, stars and invisible characters."""
+    return fold(_ADORNMENTS.sub("", text)) or fold(text)

@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ddds_cli.data.columns.logs import END_NAMES
-from ddds_cli.data.columns.words import ENDS, STARTS
+from ddds_cli.data.columns.words import ENDS, STARTS, label_key
 from ddds_cli.data.jobs import NEVER, Labels, Micros, Records
 from ddds_cli.data.tables.account import Report
 from ddds_cli.errors import Fatal, InputError, Place
-from ddds_cli.notation.keys import fold
 from ddds_cli.study.data_section import ABSENT, DataSection, listed
 
 OF_CASE = {"arrivals": "start of case", "departures": "end of case"}
@@ -30,10 +29,10 @@ class Rule(NamedTuple):
 
     def edge_of(self, activity: str) -> str | None:
         """`start`, `end`, or `usual` if it names this activity without either; else None."""
-        wanted, match = fold(activity), _EDGE.fullmatch(fold(self.text))
+        wanted, match = label_key(activity), _EDGE.fullmatch(label_key(self.text))
         if self.is_of_case or not wanted:
             return None
-        if fold(self.text) == wanted:
+        if label_key(self.text) == wanted:
             return "usual"
         return match[1] if match and match[2] == wanted else None
 
@@ -84,15 +83,23 @@ class Activities:
             for feed in self.fed_by(activities.names[activity], cycles.names[cycle]):
                 feeds.setdefault(feed, []).append(kind)
         found = {sensor: [np.empty(0, np.int64)] for sensor in self.sensors}
+        fed = {sensor: np.zeros(count, bool) for sensor in self.sensors}
         is_used = np.full(count, self.needs_whole_log)
         for (sensor, role), its_kinds in feeds.items():
             times = records.firsts if role == "entered" else records.column(role)
             is_used |= (rows := np.isin(kind_of, its_kinds))
+            fed[sensor] |= rows
             found[sensor].append(times[rows & (times != NEVER)])
+        for sensor, rows in fed.items():
             self._doubt_repeats(sensor, records, rows, report)
         for rule in (rule for rule in self.rules if rule.is_of_case):
             found[rule.sensor].append(self._of_cases(rule, records))
-        report.account.left_out["of other activities"] += int((~is_used).sum())
+        for code, rows in zip(
+            *np.unique(activities.codes[~is_used], return_counts=True), strict=True
+        ):
+            report.account.leave_other("activities", activities.names[code], int(rows))
+        if not self.needs_whole_log:
+            self._doubt_unopened(fed, records, report)
         return {sensor: np.concatenate(times) for sensor, times in found.items()}, is_used
 
     def _role(self, sensor: str, edge: str, lifecycle: str) -> str | None:
@@ -169,4 +176,13 @@ class Activities:
                     f"Warning: {records.place(again[0])}: This case feeds `{sensor}` a second "
                     f"time, and is counted again ({again.size:,} such rows). `{OF_CASE[sensor]}` "
                     f"in `data.activities` counts each case once.",
+                )
+
+    def _doubt_unopened(self, fed: dict[str, np.ndarray], records: Records, report: Report) -> None:
+        if (cases := records.labels.get("case")) and fed.keys() >= OF_CASE.keys():
+            unopened = fed["departures"] & ~np.isin(cases.codes, cases.codes[fed["arrivals"]])
+            if unopened.any():
+                report.notices.always(
+                    f"Warning: {records.place(unopened.argmax())}: This case leaves without having "
+                    f"come ({unopened.sum():,} such). The model should hold them at its start."
                 )

@@ -36,7 +36,7 @@ class EventTable:
     def take(self, row: Row) -> Iterator[Timed]:
         timeline, position = self.timeline, self.position
         if self._is_unused(row):
-            timeline.account.left_out["of other sensors or activities"] += 1
+            timeline.account.leave_other("kinds", row.cells["kind"])
             return
         kind, value = self._kind(row), timeline.number(row, "value")
         values = {sensor: timeline.number(row, sensor) for sensor in timeline.sensors}

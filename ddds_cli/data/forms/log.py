@@ -9,6 +9,7 @@ import numpy as np
 from ddds_cli.contract.observation import Observation
 from ddds_cli.data.columns.headings import OTHER_DATES
 from ddds_cli.data.columns.sensors import in_passing_order
+from ddds_cli.data.columns.words import words_of
 from ddds_cli.data.forms.activities import Activities
 from ddds_cli.data.jobs import NEVER, JobTimes, Micros, Records, gather
 from ddds_cli.data.plausibility import times as far
@@ -17,7 +18,7 @@ from ddds_cli.data.tables.rows import Item
 from ddds_cli.data.timeline import Timed, Timeline
 from ddds_cli.data.times import MICRO
 from ddds_cli.errors import Fatal, InputError, Place
-from ddds_cli.study.data_section import ABSENT, STAGES
+from ddds_cli.study.data_section import STAGES
 from ddds_cli.text import counted
 
 LATENESS_REMEDY = (
@@ -29,13 +30,8 @@ LATENESS_REMEDY = (
 def log_roles(timeline: Timeline) -> tuple[list[str], Activities | None]:
     section, form = timeline.study.data, timeline.layout.form
     if form == "log":
-        sensors = [name for name in timeline.sensors if section.columns.get(name) != ABSENT]
-        return in_passing_order(sensors), None
-    if levels := [
-        s
-        for s in timeline.sensors
-        if s not in timeline.counters and section.columns.get(s) != ABSENT
-    ]:
+        return in_passing_order(timeline.due), None
+    if levels := [name for name in timeline.due if name not in timeline.counters]:
         cause = f"A process log cannot feed `{levels[0]}`, which reads a level."
         raise Fatal(cause, "Leave it out of `sensors` in the study.")
     activities = Activities(section, timeline.counters, form == "operations")
@@ -65,6 +61,8 @@ class WholeLog:
         roles, activities = log_roles(timeline)
         clock, report, position = timeline.clock, timeline.report, timeline.position
         labels = ["case", "activity", "lifecycle"] if activities else []
+        if not activities and "case" in words_of(timeline.layout.column("case")):
+            labels += ["case"] if "case" in timeline.layout.positions else []
         labels += [OTHER_DATES] if OTHER_DATES in timeline.layout.positions else []
         inputs_of = timeline.inputs if timeline.study.inputs.columns else None
         records = gather(items, JobTimes(clock, roles), labels, report, inputs_of)
@@ -90,6 +88,7 @@ class WholeLog:
         self._begin(records, is_used, timeline)
         if not activities:
             _tell_of_open_ends(records, timeline)
+            _doubt_cases(records, timeline)
 
     def windows(self, timeline: Timeline) -> Iterator[Timed]:
         position, times = timeline.position, [time for time, _ in self.inputs]
@@ -177,4 +176,15 @@ def _tell_of_open_ends(records: Records, timeline: Timeline) -> None:
     ):
         timeline.account.remarks["start"] = (
             f"In the system at the start: {counted(present, 'job')}."
+        )
+
+
+def _doubt_cases(records: Records, timeline: Timeline) -> None:
+    if (cases := records.labels.get("case")) and len(cases.names) < 0.8 * len(cases.codes):
+        again = np.delete(np.arange(len(cases.codes)), np.unique(cases.codes, return_index=True)[1])
+        timeline.notices.always(
+            f"Warning: {records.place(again[0])}: This case has an earlier row, and each row is "
+            "counted as a job. If rows are operations, name their column as "
+            "`data.columns.activity`, and add `data: {activities: {arrivals: start of case, "
+            "departures: end of case}}`."
         )

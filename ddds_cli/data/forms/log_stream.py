@@ -48,6 +48,7 @@ class LogStream:
         self.waiting: list[tuple[int, int, str | dict[str, float]]] = []  # a heap: sensors, inputs
         self.rows, self.first, self.last = 0, -NEVER - 1, NEVER
         self.order = count()
+        self.early: list[int] = []  # the last times of the rows that came before time 0 was fixed
         self.seen: dict[str, None] = {}  # the first activities that feed nothing
 
     def take(self, row: Row) -> Iterator[Timed]:
@@ -73,6 +74,8 @@ class LogStream:
         due = [(time, sensor) for time, sensor in marks if self._is_due(time, row)]
         if marks and not due and timeline.replay_until is not None:
             timeline.pass_over(None, timeline.replay_until)
+        if due and position.reached is None:
+            self.early.append(max(known))
         for time, sensor in due:
             self._wait(time, sensor)
         if inputs and self._is_due(min(known), None):
@@ -104,7 +107,7 @@ class LogStream:
             not (fed := self.activities.fed_by(activity, row.cells.get("lifecycle", "")))
             and activity
         ):
-            self.timeline.account.left_out["of other activities"] += 1
+            self.timeline.account.leave_other("activities", activity)
             if not any(rule.is_said for rule in self.activities.rules) and self.rows == 0:
                 raise self.activities.question(self.sensors[0], [activity], row.place)
             if activity not in self.seen and len(self.seen) < 12:
@@ -156,6 +159,8 @@ class LogStream:
             while waiting and waiting[0][0] < micros_in(position.reached):
                 if isinstance(what := heappop(waiting)[2], dict):
                     position.inputs |= what
+            if early := sum(time < micros_in(position.reached) for time in self.early):
+                timeline.pass_over(None, position.reached, early)
         while (end := micros_in(position.reached + timeline.dt)) < settled:
             counts = Counter(dict.fromkeys(self.sensors, 0))
             while waiting and waiting[0][0] <= end:

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 from ddds_cli.data.clock import Clock
 from ddds_cli.data.columns.sensors import TOTAL_NAMES
-from ddds_cli.data.columns.words import spellings_of
+from ddds_cli.data.columns.words import label_key, spellings_of
 from ddds_cli.data.spelling.numbers import is_missing
 from ddds_cli.data.tables.account import WAITING, Report, located
 from ddds_cli.data.tables.rows import Item, Row, further
 from ddds_cli.data.times import MICRO, Times
 from ddds_cli.errors import Fatal, InputError
-from ddds_cli.notation.keys import fold
 from ddds_cli.study.data_section import Names, listed
 
 TOGETHER = Decimal("0.01")  # of `dt`: a logger asks its sensors one after the other
@@ -42,15 +41,14 @@ class Widener:
             for role in roles
             for index, name in enumerate(listed(mapped.get(role, role)))
         }
-        self.roles = {fold(name): role for role, name in self.wanted.items()}
+        self.roles = {label_key(name): role for role, name in self.wanted.items()}
         self.totals = {
-            fold(pattern.format(role)): role
+            label_key(pattern.format(role)): role
             for role in self.wanted.keys() - mapped.keys()
             for pattern in TOTAL_NAMES
         }
         self.latest: dict[str, int] = {}
         self.spelled: dict[str, bool] = {}  # for each role that came, whether as a total
-        self.others: dict[str, None] = {}
 
     def of_file(self, items: Iterable[Item], needs_all: bool, may_grow: bool) -> list[Item]:
         """Such a file often has all rows of one name before those of the next."""
@@ -61,8 +59,11 @@ class Widener:
             else:
                 faults.append(entry)
         lacking = [name for role, name in self.wanted.items() if role not in self.spelled]
-        if self.others and lacking and (needs_all or not entries):
+        if self.report.account.others and lacking and (needs_all or not entries):
             raise self._no_rows(lacking[0])
+        if lacking and needs_all and entries:
+            text = f"Warning: no row is for `{lacking[0]}`, so it has no values."
+            self.report.notices.once("key", text)
         entries.sort(key=lambda entry: entry.time)
         return [*faults, *self._joined(entries, may_grow)]
 
@@ -73,9 +74,7 @@ class Widener:
         for item in items:
             if not isinstance(item, Row):
                 yield item
-            elif (role := self._role(item)) is None:
-                self.report.account.left_out["of other sensors"] += 1
-            else:
+            elif role := self._role(item):
                 try:
                     text, value = self.times.text(item.cells, "time"), item.cells.get("value", "")
                     time = self.times.micros(text, "time", self.latest.get(role))
@@ -91,15 +90,16 @@ class Widener:
 
     def _role(self, row: Row) -> str | None:
         names = [row.cells[r] for k in range(3) if (r := further("sensor", k)) in row.cells]
-        for spelling in (spelling for name in names for spelling in spellings_of(name)):
+        for spelling in (
+            spelling for name in names for spelling in (label_key(name), spellings_of(name)[1])
+        ):
             if role := self.roles.get(spelling) or self.totals.get(spelling):
                 is_total = spelling not in self.roles
                 if self.spelled.setdefault(role, is_total) != is_total:
-                    return None  # the table has both its counts and its totals
+                    break  # the table has both its counts and its totals
                 self.clock.heading.has_totals |= is_total
                 return role
-        if len(self.others) < 12:
-            self.others[" ".join(names)[:40]] = None
+        self.report.account.leave_other("sensors", " ".join(names))
         return None
 
     def _joined(self, entries: Iterable[_Entry | Item], may_grow: bool) -> Iterator[Item]:
@@ -135,7 +135,7 @@ class Widener:
 
     def _no_rows(self, name: str) -> InputError:
         role = next(role for role, wanted in self.wanted.items() if wanted == name)
-        others = ", ".join(f"`{other}`" for other in self.others)
+        others = ", ".join(f"`{other[:40]}`" for other in [*self.report.account.others][:12])
         return Fatal(
             f"No row of {self.report.account.files[0]} is for `{name}`; there are rows for "
             f"{others}.",

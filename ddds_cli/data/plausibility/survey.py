@@ -82,7 +82,8 @@ def survey_of(items: Iterable[Item], clock: Clock, wanted: Wanted, notices: Noti
         error = far_time(clock, times[at], ends, sources[at].place(lines[at]))
         survey.strays[sources[at].name, lines[at]] = error
     steps = np.diff(times[~is_stray])
-    survey.is_newest_first = bool((steps <= 0).all() and (steps < 0).sum() >= 2)
+    within = steps[np.diff(np.array([id(source) for source in sources])[~is_stray]) == 0]
+    survey.is_newest_first = bool((within <= 0).all() and (within < 0).sum() >= 2)
     if not survey.is_newest_first:
         for at in np.flatnonzero(~is_stray)[_ahead_of_their_turn(times[~is_stray])]:
             is_stray[at] = True

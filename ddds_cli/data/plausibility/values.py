@@ -36,7 +36,6 @@ def is_mark(value: float) -> bool:
 
 
 def tell_of_mark(report: Report, where: object, name: str, value: float) -> None:
-    report.account.marks += 1
     report.notices.sparingly(
         f"mark {name}",
         f"{where}: `{name}` is {value:.15g}, which is taken for a missing value. "

@@ -12,7 +12,7 @@ SKIPPED = "skipped"
 WAITING = "not yet complete"
 BAD_ROWS_SHOWN = 5
 MAX_BAD_ROWS = 10_000  # unless more are good: such a file is no table, and need not be read on
-_LISTED = 8
+_LISTED, _KEPT_NAMES = 8, 1000
 
 
 @dataclass
@@ -29,9 +29,10 @@ class Account:
     first: str = ""
     last: str = ""
     observations: int = 0
-    marks: int = 0  # values that were taken for marks of a missing one
     totals: dict[str, float] = field(default_factory=dict)  # of counters, and of kinds of event
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # of levels and inputs
+    silent: Counter[str] = field(default_factory=Counter)  # per sensor, the values that are missing
+    others: dict[str, None] = field(default_factory=dict)  # names in rows that feed no sensor
     remarks: dict[str, str] = field(default_factory=dict)  # by topic
 
     @property
@@ -42,6 +43,11 @@ class Account:
         """For a line that never becomes a row."""
         self.rows += 1
         self.left_out[reason] += 1
+
+    def leave_other(self, kind: str, name: str, rows: int = 1) -> None:
+        self.left_out[f"of other {kind}"] += rows
+        if name and len(self.others) < _KEPT_NAMES:
+            self.others[name] = None
 
     def widen(self, name: str, value: float) -> None:
         low, high = self.ranges.get(name, (value, value))
@@ -58,7 +64,8 @@ class Account:
             "Times": f"{self.first} to {self.last}{steps}" if self.first else "",
             "Rows": f"{self.used:,} used; "
             + (f"left out: {left_out}" if left_out else "none left out"),
-            "Taken as missing": counted(self.marks, "value") if self.marks else "",
+            "Feeding no sensor": _listed([f"`{name[:40]}`" for name in self.others]),
+            "Missing values": ", ".join(f"{name} {count:,}" for name, count in self.silent.items()),
             "Totals": ", ".join(totals),
             "Ranges": ", ".join(ranges),
         }

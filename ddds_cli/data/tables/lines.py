@@ -31,10 +31,10 @@ _NOT_TEXT: dict[tuple[bytes, ...], tuple[str, str]] = {
 }
 # Each with the characters that tell it from the others, whose bytes it can often decode too.
 _LEGACY = {
+    "cp1251": re.compile("[\u0401-\u042f]?[\u0430-\u045f]{3,}"),
     "shift_jis": re.compile("[\u3040-\u30ff\u4e00-\u9fff]+"),
     "euc_kr": re.compile("[\uac00-\ud7af]+"),
     "gbk": re.compile("[\u3000-\u303f\u4e00-\u9fff]+"),
-    "cp1251": re.compile("[\u0400-\u045f]{4,}"),
 }
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from ddds_cli.data.spelling.numbers import SHEET
+from ddds_cli.data.spelling.timestamps import is_timestamp
 from ddds_cli.data.tables.account import WAITING, located
 from ddds_cli.data.tables.header import (
     HeaderSearch,
@@ -24,6 +25,7 @@ _FAILED_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)[,;\t|]")  # of a spreadsheet
 _PREFIX = re.compile(r"\[[^\]]{0,30}\d[:.]\d\d[^\]]{0,20}\]:? +|[\d:.T -]{0,20}\d:\d\d[\d.]* -?> ")
 _DATA = re.compile(r"""(^|[,;|\t"]) *\d|\d:\d\d""")  # no header has such a cell
 _LINES_IN_A_CELL = 10
+_BARE_TIME = re.compile(r"[\d.,]+|.*\d:\d\d.{0,20}")
 _SUMS = {"total", "totals", "sum", "grand total", "subtotal", "average", "mean"}
 
 
@@ -140,7 +142,7 @@ class TextTable:
         first = [role for role, at in layout.positions.items() if at == 0]
         times = [cells[at] for role in layout.times if (at := layout.positions[role]) < len(cells)]
         is_name = set(first) <= {"case", "label", "activity", "class", "resource"}
-        has_time = any(time[:1].isalnum() and any(map(str.isdigit, time)) for time in times)
+        has_time = any(is_timestamp(time) or _BARE_TIME.fullmatch(time) for time in times)
         fits = len(cells) == len(layout.names) or self.source.is_sheet
         return not (is_name and has_time and fits) or self.heading.delimiter == " "
 
@@ -230,4 +232,4 @@ def _has_time(layout: Layout, cells: list[str]) -> bool:
 
 
 def _holds_units(line: str) -> bool:
-    return any(map(str.isalpha, line)) and not any(map(str.isdigit, line))
+    return any(map(str.isalpha, line)) and not _DATA.search(line)
