@@ -22,6 +22,8 @@ from .contract.sensors import Count as Count
 from .contract.sensors import Level as Level
 from .contract.settings import SettingError as SettingError
 from .contract.settings import setting as setting
+from .engines.cloning.simulators import set_capacity as set_capacity
+from .engines.cloning.startup import until_run as until_run
 from .engines.devs.components import Atomic as Atomic
 from .engines.devs.components import Coupled as Coupled
 from .engines.devs.context import Context as Context
@@ -40,6 +42,8 @@ from .models.queue.model import Queue as Queue
 from .models.styles.arrays import ArrayModel as ArrayModel
 from .models.styles.devs import DevsModel as DevsModel
 from .models.styles.particles import ParticleModel as ParticleModel
+from .models.styles.running.model import CiwModel as CiwModel
+from .models.styles.running.model import SimPyModel as SimPyModel
 from .models.traffic.model import Traffic as Traffic
 from .runner.estimate import estimate_sweep as estimate_sweep
 from .runner.options import sweep_options as sweep_options

@@ -8,13 +8,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from ddds_cli.contract.model import Model
+from ddds_cli.engines.cloning.modules import SIMULATORS
 from ddds_cli.engines.devs.components import Atomic
 from ddds_cli.errors import InputError, Place
 from ddds_cli.models.styles.devs import DevsModel
+from ddds_cli.models.styles.running.model import RunningModel, stage_of
 from ddds_cli.places import place_matching, place_of, place_of_class
 
 _TRANSITIONS = ("internal", "external", "perturb")
-# For each method of the contract, those that do its work in the three styles.
+# For each method of the contract, those that do its work in the styles.
 _DONE_BY = {
     "initial": ("start", "initial", "read", "measure", "build"),
     "advance": ("move", "advance", "propose", *_TRANSITIONS, "read", "measure", "build"),
@@ -73,6 +75,15 @@ def packages_of(model: type[Model[Any]]) -> set[str]:
     """The packages, other than ddds, that the model's classes come from."""
     names = {base.__module__.partition(".")[0] for base in model.__mro__}
     return names - {"ddds_cli", "abc", "builtins", "typing"}
+
+
+def packages_run_by(model: type[Model[Any]]) -> set[str]:
+    """Also those that hold the simulation which a SimPy or Ciw model adapts."""
+    modules = []
+    if issubclass(model, RunningModel):
+        with suppress(InputError):  # the simulator is not installed
+            modules = [module.__name__ for module in stage_of(model).program.modules.values()]
+    return packages_of(model) | {name.partition(".")[0] for name in modules} - {*SIMULATORS}
 
 
 def atomics_of(model: Model[Any]) -> list[Atomic[Any]]:

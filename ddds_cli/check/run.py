@@ -1,23 +1,29 @@
 """Which trials a study gets, and what their outcome means."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import partial
 from io import StringIO
 from itertools import islice
 from os import PathLike
+from typing import cast
 
-from ddds_cli.check.blame import Finding, packages_of
+from ddds_cli.check.blame import Finding, packages_of, packages_run_by
+from ddds_cli.check.cloning import check_cloning
 from ddds_cli.check.contract import check_contract, check_long_truth, check_outputs
-from ddds_cli.check.isolation import Outcome, isolated
+from ddds_cli.check.divergence import check_divergence, check_reach
+from ddds_cli.check.isolation import isolated
+from ddds_cli.check.likelihood import check_likelihood
 from ddds_cli.check.randomness import check_follows_seed, check_pairing, check_repeatable
+from ddds_cli.check.remainders import check_remainders
 from ddds_cli.check.sharing import check_clones, check_components_stay
 from ddds_cli.check.spans import check_spans
-from ddds_cli.check.trial import NotFinite, Trial
+from ddds_cli.check.trial import NotFinite, Remarks, Trial
 from ddds_cli.check.watching import globals_kept
 from ddds_cli.contract.settings import declared_settings
+from ddds_cli.engines.cloning.refusals import CannotClone
 from ddds_cli.errors import InputError
 from ddds_cli.models.loader.importing import remedy_for
 from ddds_cli.places import describe, place_of_class, place_of_error
@@ -26,12 +32,15 @@ from ddds_cli.study.reader import load_study
 from ddds_cli.study.study import Study
 from ddds_cli.twin.run import run_twin
 
+Checks = tuple[Callable[[Trial], None], ...]
+
 MOST_RETRIES = 24
 # Each relies on those before it. The dear ones come last, as a slow model may not get that far.
 _CHECKS = (
     *(check_contract, check_components_stay, check_repeatable, check_clones, check_follows_seed),
-    *(check_long_truth, check_outputs, check_spans),
+    *(check_likelihood, check_long_truth, check_outputs, check_spans),
 )
+_ONCE = (check_remainders, check_cloning, check_divergence, check_reach)  # for one cell alone
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,8 @@ class ModelCheck:
     """No fault was found. If the trials could not be finished, `unfinished` says why."""
 
     unfinished: str | None = None
+    warnings: tuple[str, ...] = ()  # what is likely to be a mistake
+    notes: tuple[str, ...] = ()  # what the check has shown
 
 
 def check_model(study: Study | str | PathLike[str], patience: float | None = None) -> ModelCheck:
@@ -49,24 +60,32 @@ def check_model(study: Study | str | PathLike[str], patience: float | None = Non
     """
     loaded = study if isinstance(study, Study) else load_study(study)
 
-    def trials() -> Outcome:
+    def trials() -> ModelCheck:
+        remarks = Remarks()
         with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()), globals_kept():
-            return _try_study(loaded)
+            unfinished = _try_study(loaded, remarks)
+        return ModelCheck(unfinished, tuple(remarks.warnings.values()), tuple(remarks.notes))
 
     if loaded.source.bundle is None:
-        return ModelCheck(trials())
-    return ModelCheck(isolated(trials, packages_of(loaded.model), patience))
+        return trials()
+    outcome = isolated(trials, packages_of(loaded.model), patience)
+    return ModelCheck(outcome) if isinstance(outcome, str) else outcome
 
 
-def _try_study(study: Study) -> Outcome:
+def _try_study(study: Study, remarks: Remarks) -> str | None:
     """The two far corners of the grid; more cells only if both raise."""
+
+    def attempt(cell: Cell, replication: int, checks: Checks = _CHECKS) -> BaseException | None:
+        return _try_cell(study, Trial(cell, (study.options.seed, replication), remarks), checks)
+
     corners = {cell.id: cell for cell in (_cell_at(study, 0), _cell_at(study, 1))}
-    errors = [_try_cell(study, cell, 0) for cell in corners.values()]
-    if not (first := errors[0]) or None in errors:
+    errors = {attempt(cell, 0): cell for cell in reversed(corners.values())}
+    if None in errors:
+        attempt(errors[None], 0, _ONCE)  # an exception that comes so late fails only some runs
         return None
-    if any(_try_cell(study, *retry) is None for retry in islice(_retries(study), MOST_RETRIES)):
+    if any(attempt(*retry) is None for retry in islice(_retries(study), MOST_RETRIES)):
         return None
-    error = _explained(study, first)
+    error = _explained(study, cast(BaseException, [*errors][-1]))
     try:
         run_twin(_cell_at(study, 0), 0, study.options)
     except (Exception, SystemExit):
@@ -87,17 +106,18 @@ def _retries(study: Study) -> Iterator[tuple[Cell, int]]:
         yield from ((cell, replication) for cell in cells)
 
 
-def _try_cell(study: Study, cell: Cell, replication: int) -> BaseException | None:
-    trial = Trial(cell, (study.options.seed, replication))
+def _try_cell(study: Study, trial: Trial, checks: Checks) -> BaseException | None:
+    cell = trial.cell
     try:
-        for check in _CHECKS:
+        for check in checks:
             try:
                 check(trial)
             except NotFinite as finding:
                 raise trial.locate(finding, partial(check, trial)) from None
-        if study.options.paired and (dt := max(study.swept.get("dt", [0]))) > trial.schedule().dt:
+        dt = max(study.swept.get("dt", [0]))
+        if checks is _CHECKS and study.options.paired and dt > trial.schedule().dt:
             check_pairing(trial, dt)
-    except Finding as finding:
+    except (Finding, CannotClone) as finding:
         # The first `dt` or `particles` is rarely the cause, and would only mislead.
         levels = ", ".join(
             f"{name}: {cell.values[name]}"
@@ -113,7 +133,7 @@ def _try_cell(study: Study, cell: Cell, replication: int) -> BaseException | Non
 
 
 def _explained(study: Study, error: BaseException) -> InputError:
-    place = place_of_error(error, packages_of(study.model)) or place_of_class(study.model)
+    place = place_of_error(error, packages_run_by(study.model)) or place_of_class(study.model)
     if isinstance(error, InputError):
         return InputError(error.cause, error.remedy, place)
     if isinstance(error, KeyError) and str(*error.args[:1]) in study.model.sensors:

@@ -12,6 +12,7 @@ from ddds_cli.check.blame import Blame, Finding, atomics_of
 from ddds_cli.check.trial import PARTICLES, Trial, first_difference
 from ddds_cli.check.watching import GENERATORS, first_change, snapshot
 from ddds_cli.engines.devs.simulation import Simulation
+from ddds_cli.models.styles.running.model import RunningModel
 
 _CONTAINERS = (list, tuple, set, deque, dict)
 _MOST_PARTS = 10_000
@@ -95,6 +96,8 @@ def check_components_stay(trial: Trial) -> None:
 
 def check_clones(trial: Trial) -> None:
     model, ancestors = trial.model, np.arange(PARTICLES) // 2
+    if isinstance(model, RunningModel):
+        return
     cloud = trial.advanced(model.initial(PARTICLES, trial.rng()), trial.rng(), last=1)
     before = trial.values(cloud)
     twins = [model.select(cloud, ancestors) for _ in range(2)]

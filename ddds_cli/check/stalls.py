@@ -75,7 +75,7 @@ class Lookout:
 def _clock_in(frames: Sequence[FrameType]) -> tuple[object, float] | None:
     for frame in frames:
         module = str(frame.f_globals.get("__name__"))
-        if module.startswith(_SIMULATORS) and frame.f_code.co_name == "run":
+        if module.startswith(_SIMULATORS) and frame.f_code.co_name in ("run", "step"):
             simulator = frame.f_locals.get("self")
             if isinstance(now := getattr(simulator, "_now", None), int | float):
                 return simulator, now

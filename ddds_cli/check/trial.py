@@ -1,7 +1,7 @@
 """A few particles of one cell, taken through the contract's methods with every result examined."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -14,7 +14,6 @@ from ddds_cli.contract.model import Columns, Model
 from ddds_cli.contract.observation import Observation
 from ddds_cli.contract.schedule import Schedule
 from ddds_cli.models.styles.arrays import ArrayModel
-from ddds_cli.models.styles.sensors import SensedModel
 from ddds_cli.places import place_of_error
 from ddds_cli.study.cell import Cell
 
@@ -25,10 +24,26 @@ TRUTH_STEPS = 50
 _WHEN = {"initial": "At the start", "advance": "After a step", "simulate": "In the truth"}
 
 
+@dataclass
+class Remarks:
+    """What the check has to say short of a fault. A sweep passes on the warnings."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+
+    def warn(self, text: str, about: str = "") -> None:
+        """Once about each thing, although several cells are tried."""
+        self.warnings.setdefault(about or text, text)
+
+
 @dataclass(frozen=True)
 class Trial:
     cell: Cell
     seed: tuple[int, ...]
+    remarks: Remarks = field(default_factory=Remarks)
 
     @property
     def model(self) -> Model[Any]:
@@ -71,7 +86,7 @@ class Trial:
 
     def examine_readings(self, cloud: Any) -> None:
         readings = self.model.readings(cloud)
-        needed = type(self.model).log_likelihood is SensedModel.log_likelihood
+        needed = type(self.model).log_likelihood is Model.log_likelihood
         names = [name for name in self.model.sensors if needed or name in readings]
         self.examine_columns("readings", readings, names, PARTICLES)
 

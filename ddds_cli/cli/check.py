@@ -67,7 +67,12 @@ def _check_model(study: "Study") -> bool:
     from ddds_cli.store.schemas import schemas_of
 
     schemas_of(study)  # refuses names that would collide in the results
-    if unfinished := check_model(study).unfinished:
+    verdict = check_model(study)
+    for note in verdict.notes:
+        show(f"{study.name}: {note}")
+    for warning in verdict.warnings:
+        say(f"{study.name}: warning: {warning}")
+    if unfinished := verdict.unfinished:
         say(f"{study.name}: the check was not finished: {unfinished}.")
     else:
         show(f"{study.name}: no fault found in {study.model.__name__}.")

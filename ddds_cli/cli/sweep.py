@@ -116,7 +116,7 @@ def _say_cautions(name: str, cautions: Iterable[str], check_unfinished: str | No
 def _dry_run(prepared: "Prepared", *, model_check: bool) -> None:
     from ddds_cli.runner.estimate import PATIENCE_SECONDS, runs_to_make, with_costs
     from ddds_cli.runner.forewarning import forewarn
-    from ddds_cli.runner.prepared import unfinished_check
+    from ddds_cli.runner.prepared import checked
 
     counts = runs_to_make(prepared)
     show(
@@ -125,15 +125,14 @@ def _dry_run(prepared: "Prepared", *, model_check: bool) -> None:
         + (f" ({counts.already_done:,} already done)" if counts.already_done else "")
     )
     sys.stdout.flush()
-    is_due = model_check and prepared.plan.run_count
-    unfinished = unfinished_check(prepared.study, PATIENCE_SECONDS) if is_due else None
+    prepared = checked(prepared, PATIENCE_SECONDS) if model_check else prepared
     estimate = with_costs(prepared)
     if estimate.seconds < inf:
         show(f"  time: about {duration(estimate.seconds)} on {counted(estimate.jobs, 'worker')}")
         show(f"  disk: about {size_text(estimate.disk_bytes)}")
     if estimate.memory_bytes > NOTABLE_MEMORY:
         show(f"  memory: about {size_text(estimate.memory_bytes)} for each worker")
-    _say_cautions(counts.name, forewarn(prepared, estimate), unfinished)
+    _say_cautions(counts.name, forewarn(prepared, estimate), prepared.check_unfinished)
 
 
 def _say_outcome(progress: "Progress", seconds: float) -> None:

@@ -31,7 +31,7 @@ def forewarn(prepared: Prepared, estimate: SweepEstimate | None = None) -> list[
         except InputError:  # a trial failed; if the runs do too, they are recorded
             estimate = None
     costs = [*_of_time(prepared, estimate), *_of_room(prepared, estimate)] if estimate else []
-    return [*_of_methods(prepared), *_of_cap(prepared), *costs]
+    return [*prepared.check_warnings, *_of_methods(prepared), *_of_cap(prepared), *costs]
 
 
 def _is_large(prepared: Prepared) -> bool:

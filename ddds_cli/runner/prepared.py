@@ -1,6 +1,6 @@
 """All that can be settled, or refused, before a sweep writes anything."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ddds_cli.errors import InputError
@@ -29,10 +29,15 @@ class Prepared:
     schemas: Schemas
     plan: Plan  # as things stood; other sweeps may have added runs since
     check_unfinished: str | None  # why the model check came to no verdict
+    check_warnings: tuple[str, ...] = ()
 
 
 def prepare(study: Study, options: SweepOptions, patience: float | None = None) -> Prepared:
     """Raises `InputError` if the study cannot be swept into its folder. Writes nothing."""
+    if study.history:
+        from ddds_cli.twin.history import with_recording
+
+        study = with_recording(study)
     path, schemas, manifest = options.out / study.name, schemas_of(study), Manifest.of(study)
     check_target(path, manifest, overwrite=options.overwrite)
     folder = ResultsFolder(path)
@@ -40,18 +45,18 @@ def prepare(study: Study, options: SweepOptions, patience: float | None = None) 
     plan = plan_runs(study, options.shard, done)
     for cell, _ in plan.counts():
         _check_rows(study, cell)
-    is_due = plan.run_count and options.model_check
-    unfinished = unfinished_check(study, patience) if is_due else None
-    return Prepared(study, options, path, manifest, schemas, plan, unfinished)
+    prepared = Prepared(study, options, path, manifest, schemas, plan, None)
+    return checked(prepared, patience) if options.model_check else prepared
 
 
-def unfinished_check(study: Study, patience: float | None = None) -> str | None:
-    """Check a user's model; gives why that was not finished. Built-in ones pass in the tests."""
-    if study.source.bundle is None:
-        return None
+def checked(prepared: Prepared, patience: float | None = None) -> Prepared:
+    """With the verdict on a user's model, if there are runs to make. Built-in ones need none."""
+    if prepared.study.source.bundle is None or not prepared.plan.run_count:
+        return prepared
     from ddds_cli.check.run import check_model
 
-    return check_model(study, patience).unfinished
+    check = check_model(prepared.study, patience)
+    return replace(prepared, check_unfinished=check.unfinished, check_warnings=check.warnings)
 
 
 def cloud_rows(study: Study, cell: Cell) -> int:

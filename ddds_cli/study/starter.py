@@ -17,7 +17,7 @@ def starters() -> dict[str, list[Path]]:
     configs = sorted(bundled_folder("configs").rglob("*.yaml"), key=lambda p: (len(p.parts), p))
     studies = [*sorted(bundled_folder("examples").glob("*.yaml")), *configs]
     return {
-        study.stem: [file for file in (study, study.with_suffix(".py")) if file.exists()]
+        study.stem: [study, *sorted(study.parent.glob(f"{study.stem}*.py"))]
         for study in sorted(studies, key=lambda study: study.stem != DEFAULT_STARTER)
     }
 

@@ -27,6 +27,8 @@ class Bundle:
     identity: str = field(compare=False)  # also differs between copies in two folders
     files: Mapping[str, bytes] = field(compare=False)
     installed: bool = False
+    # For a module that is imported by its bare name but lies in a subfolder: that folder.
+    homes: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def module(self) -> str:
@@ -36,6 +38,8 @@ class Bundle:
 def gather(root: Path, main: str, installed: bool = False) -> Bundle:
     """Imports are read from the source, so this also finds those inside functions."""
     files: dict[str, bytes] = {}
+    folders: list[str] = []
+    homes: dict[str, str] = {}
     only = main.partition("/")[0].removesuffix(".py") if installed else None
     waiting = [main, *_files_of(module_name(main), root)]
     while waiting:
@@ -46,14 +50,18 @@ def gather(root: Path, main: str, installed: bool = False) -> Bundle:
         if name != main and not name.endswith(".py"):
             continue
         tree = _parse(files[name], root / name)
-        waiting += _data_files(tree, name, root)
+        waiting += [*_data_files(tree, name, root), *_scripts(tree, name, root)]
+        folders += [] if installed else _search_folders(tree, name, root)
         for module, relative in _imports(tree, name):
             top = module.partition(".")[0]
             if relative or (top == only if installed else _is_local(top, root)):
                 waiting += _files_of(module, root)
+            elif home := _home_of(top, folders, root):
+                homes[top] = home.replace("/", ".")
+                waiting += _files_of(f"{homes[top]}.{module}", root)
     digest = _digest(files)
     identity = hashlib.sha256(ascii((digest, root, main, installed)).encode()).hexdigest()[:16]
-    return Bundle(main, str(root), digest, identity, {} if installed else files, installed)
+    return Bundle(main, str(root), digest, identity, {} if installed else files, installed, homes)
 
 
 def module_name(file: str) -> str:
@@ -129,11 +137,44 @@ def _is_local(top: str, root: Path) -> bool:
     return (root / top).is_dir() and not getattr(find_spec(top), "origin", None)
 
 
+def _home_of(top: str, folders: list[str], root: Path) -> str | None:
+    """A package's `simpy.py` must not hide the installed one."""
+    home = next((folder for folder in folders if _is_local(top, root / folder)), None)
+    return None if home and is_file(root / home / "__init__.py") and find_spec(top) else home
+
+
 def _files_of(module: str, root: Path) -> list[str]:
     """The files of a module and of the packages that it is in."""
     parts = module.split(".")
     names = (module_file(".".join(parts[: depth + 1]), root) for depth in range(len(parts)))
     return [name for name in names if name]
+
+
+def _scripts(tree: ast.Module, file: str, root: Path) -> Iterator[str]:
+    """Those that `until_run` is given."""
+    for call in _calls(tree, "until_run"):
+        name = getattr(call.args[0], "value", None)
+        if isinstance(name, str) and not PurePosixPath(name).is_absolute():
+            yield _data_file(name, file, root, Place(str(root / file), call.lineno))
+
+
+def _search_folders(tree: ast.Module, file: str, root: Path) -> Iterator[str]:
+    """Where else imports may look: this file's subfolder, and those that it puts on `sys.path`."""
+    here = PurePosixPath(file).parent
+    yield from [str(here)] if here.parts else []
+    for call in _calls(tree, "path.insert", "path.append"):
+        texts = [node for node in ast.walk(call) if isinstance(getattr(node, "value", 0), str)]
+        parts = [node.value for node in sorted(texts, key=lambda n: (n.lineno, n.col_offset))]  # type: ignore[attr-defined]
+        folder = here.joinpath(*parts)
+        if folder.parts and "." not in str(folder) and not folder.is_absolute():
+            yield str(folder)
+
+
+def _calls(tree: ast.Module, *names: str) -> Iterator[ast.Call]:
+    for node in ast.walk(tree):
+        is_named = isinstance(node, ast.Call) and isinstance(node.func, ast.Name | ast.Attribute)
+        if is_named and node.args and ast.unparse(node.func).endswith(names):  # type: ignore[attr-defined]
+            yield node  # type: ignore[misc]
 
 
 def _data_files(tree: ast.Module, file: str, root: Path) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import sys
 from collections.abc import Iterator, Mapping
 from types import ModuleType
 from typing import Any
@@ -13,7 +14,10 @@ from ddds_cli.errors import InputError, Place, suggest
 from ddds_cli.places import ORIGIN, describe, place_of, place_of_class
 
 Fault = tuple[str, str, str]  # the attribute, the cause and the remedy
-_STYLES = "`ArrayModel`, `ParticleModel`, `DevsModel` or `Model`"
+_STYLES = "`SimPyModel`, `CiwModel`, `ArrayModel`, `ParticleModel`, `DevsModel` or `Model`"
+# Older models may use these names for something else. ddds calls only the second group.
+_OFFERED = ("hour_of_day", "hour_of_week")
+_LATER_HOOKS = ("adopt_cloud", "with_counts", "pack_cloud", "unpack_cloud", "suit_schedules")
 
 
 def model_names(module: ModuleType) -> list[str]:
@@ -35,6 +39,7 @@ def model_in(module: ModuleType, name: str) -> type[Model[Any]]:
     place = (place_of_class(model) if isinstance(model, type) else None) or Place(file)
     if not _is_model(model):
         raise InputError(f"`{name}` is not a model.", f"Make it a subclass of {_STYLES}.", place)
+    _serve_both_meanings(model)
     for word, cause, remedy in _faults(model):
         method = place_of(getattr(model, word, None))
         raise InputError(cause, remedy, method or place_of_class(model, word) or place)
@@ -45,13 +50,47 @@ def _is_model(value: object) -> bool:
     return isinstance(value, type) and issubclass(value, Model)
 
 
+def _serve_both_meanings(model: type[Model[Any]]) -> None:
+    """Where a model's own name is that of a hook, ddds gets the default and the model its own."""
+    for name in _LATER_HOOKS:
+        own, default = inspect.getattr_static(model, name), getattr(_style_of(model), name)
+        fits = inspect.isfunction(own) and _takes(own, *inspect.signature(default).parameters)
+        if not fits and not isinstance(own, _TwoMeanings):
+            setattr(model, name, _TwoMeanings(name, own, default))
+
+
+@dataclasses.dataclass(frozen=True)
+class _TwoMeanings:
+    name: str
+    own: Any
+    default: Any
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        caller = sys._getframe(1)
+        is_call = caller.f_globals["__name__"].startswith("ddds_cli.")
+        if (
+            is_call and self.name in caller.f_code.co_names
+        ):  # and not a setting's value, by `getattr`
+            return self.default.__get__(instance, owner)
+        value = vars(instance).get(self.name, self.own) if instance is not None else self.own
+        return value.__get__(instance, owner) if hasattr(value, "__get__") else value
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        vars(instance)[self.name] = value
+
+
+def _style_of(model: type[Model[Any]]) -> type:
+    return next(base for base in model.__mro__ if base.__module__.startswith("ddds_cli."))
+
+
 def _faults(model: type[Model[Any]]) -> Iterator[Fault]:
     yield from _setting_faults(model)
     yield from _method_faults(model)
     for name in ("variables", "sensors"):
         units = getattr(model, name)
         if not isinstance(units, Mapping) or not _all_text([*units, *units.values()]):
-            remedy = f'Write it as {name} = {{"level": "m"}}.'
+            objects = ', or as {"gate": Count("cars"), "bays": Level("cars")}' * (name == "sensors")
+            remedy = f'Write it as {name} = {{"level": "m"}}{objects}.'
             yield name, f"`{name}` does not map names to units.", remedy
     if not model.variables:
         yield "variables", "The model has nothing to estimate.", 'Add variables = {"level": "m"}.'
@@ -74,8 +113,9 @@ def _faults(model: type[Model[Any]]) -> Iterator[Fault]:
 
 
 def _method_faults(model: type[Model[Any]]) -> Iterator[Fault]:
-    style = next(base for base in model.__mro__ if base.__module__.startswith("ddds_cli."))
-    for name, expected in inspect.getmembers(style, inspect.isfunction):
+    for name, expected in inspect.getmembers(_style_of(model), inspect.isfunction):
+        if name in _OFFERED:
+            continue
         arguments = list(inspect.signature(expected).parameters)
         remedy = f"Define `{name}({', '.join(arguments)})`."
         if name in model.__abstractmethods__:
@@ -107,7 +147,8 @@ def _setting_faults(model: type[Model[Any]]) -> Iterator[Fault]:
         return
     bases = [base for base in model.__mro__ if base.__module__.startswith("ddds_cli.")]
     for name, declared in settings.items():
-        if any(callable(vars(base).get(name)) for base in bases):
+        is_free = name in (*_OFFERED, *_LATER_HOOKS)
+        if not is_free and any(callable(vars(base).get(name)) for base in bases):
             yield name, f"The setting `{name}` hides a method of the model.", "Rename it."
         if declared.default is dataclasses.MISSING:
             yield name, f"The setting `{name}` has no default.", f"Write `{name}: TYPE = VALUE`."

@@ -52,6 +52,8 @@ def import_bundle(bundle: Bundle) -> ModuleType:
 def remedy_for(error: BaseException) -> str:
     """What to do about an exception in a model's code."""
     match error:
+        case ModuleNotFoundError(name="simpy" | "ciw" as name):
+            return f'Install it with `pip install "ddds-cli[{name}]"`.'
         case ModuleNotFoundError():
             return "Install it, or put it beside the model's file."
         case FileNotFoundError():
@@ -137,7 +139,9 @@ class _Importer(MetaPathFinder, Loader):
         fromlist: Sequence[str] = (),
         level: int = 0,
     ) -> ModuleType:
-        if level or (top := name.partition(".")[0]) not in self.local:
+        home = self.bundle.homes.get(top := name.partition(".")[0])
+        if level or not (home or top in self.local):
             return __import__(name, globals, locals, fromlist, level)
-        module = __import__(f"{self.package}.{name}", globals, locals, fromlist)
-        return module if fromlist else sys.modules[f"{self.package}.{top}"]
+        package = f"{self.package}.{home}" if home else self.package
+        module = __import__(f"{package}.{name}", globals, locals, fromlist)
+        return module if fromlist else sys.modules[f"{package}.{top}"]

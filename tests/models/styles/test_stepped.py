@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from ddds_cli import ArrayModel, InputError, ParticleModel, Schedule, Uniform, setting
-from examples.line import Line
 from examples.tank import Tank
+from tests.models.styles.hand_port import Line
 
 
 class Meter(ArrayModel):

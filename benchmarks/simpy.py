@@ -1,0 +1,134 @@
+"""Unchanged SimPy models: the cost of a whole filter, its growth, and an exact likelihood."""
+
+import gc
+import time
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import stats
+from treat_sim.model import Scenario, TreatmentCentreModel
+
+from benchmarks.measure import Figure, report, side_by_side
+from benchmarks.unchanged import bank, shop, stays, treatment, twins
+from ddds_cli import FilterSettings, Observation, ParticleFilter, Schedule
+
+DAY, PARTICLES, NOISE = 1440, 100, 2.0
+
+
+def plain_bank() -> None:
+    bank.main(DAY)
+    bank.waits.clear()
+    bank.gave_up.clear()
+
+
+# The adapter, the model run for a day without ddds, and the step in minutes.
+CASES = {
+    "bank": (twins.Bank(), plain_bank, 30),
+    "machine shop": (twins.Shop(), lambda: shop.Shop().run(DAY), 60),
+    "treat-sim": (treatment.Centre(), lambda: TreatmentCentreModel(Scenario()).run(DAY), 60),
+}
+
+
+def data_of(model, days: int, dt: float) -> list[Observation]:
+    schedule, rng = Schedule(days * DAY, dt, dt), np.random.default_rng(1)
+    return model.observe(model.simulate(schedule, rng), schedule, NOISE, rng)
+
+
+def filtered(model, data, particles: int = PARTICLES, noise: float = NOISE, seed: int = 2):
+    settings = FilterSettings(particles=particles, perceived_noise=noise, **model.defaults)
+    running = ParticleFilter(model, settings, seed)
+    for observation in data:
+        running.step(observation)
+    return running
+
+
+def repeated(run) -> None:
+    for _ in range(PARTICLES):
+        run()
+
+
+def cost(name: str) -> Iterator[Figure]:
+    model, plain, usual = CASES[name]
+    steps = (usual, usual / 4)
+    filters = [partial(filtered, model, data_of(model, 1, dt)) for dt in steps]
+    alone, *whole = side_by_side(partial(repeated, plain), *filters, rounds=2)
+    detail = f"{whole[0]:.2f} s against {alone:.2f} s; {whole[1] / alone:.2g} at dt {steps[1]:g}"
+    yield Figure(f"{name}, filter / plain at dt {usual}", whole[0] / alone, "at most", 3, detail)
+
+
+def growth(name: str, particles: int = 40) -> Iterator[Figure]:
+    model, _, dt = CASES[name]
+    data = data_of(model, 10, dt)
+    seconds, memory = [], []
+    for part in (data[: len(data) // 10], data):
+        running = filtered(model, [], particles)
+        started = time.process_time()
+        for observation in part:
+            running.step(observation)
+        seconds.append((time.process_time() - started) / len(part))
+        memory.append(bytes_held(model, running.state.cloud) / particles)
+    detail = f"{seconds[0] * 1e3:.1f} and {seconds[1] * 1e3:.1f} ms"
+    yield Figure(
+        f"{name}, time per step, 10 days / 1", seconds[1] / seconds[0], "at most", 1.5, detail
+    )
+    detail = f"{memory[0] / 1e3:.0f} and {memory[1] / 1e3:.0f} kB"
+    yield Figure(
+        f"{name}, memory per particle, 10 days / 1", memory[1] / memory[0], "at most", 1.5, detail
+    )
+
+
+def bytes_held(model, cloud) -> int:
+    """Of the cloud alone, measured by reading it back with all that its particles share."""
+    packed = model.pack_cloud(cloud)
+    model.unpack_cloud(packed)
+    gc.collect()
+    tracemalloc.start()
+    held = model.unpack_cloud(packed)
+    gc.collect()
+    size = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    del held
+    return size
+
+
+def exact_log_likelihood(data, noise: float) -> float:
+    """The number who stay is a chain of binomial draws."""
+    counts, survival = (
+        np.arange(stays.PEOPLE + 1),
+        stats.lognorm(stays.SIGMA, scale=stays.MEDIAN).sf,
+    )
+    chances, total = (counts == stays.PEOPLE) * 1.0, 0.0
+    for each in data:
+        staying = survival(each.end) / survival(each.start)
+        chances = chances @ stats.binom.pmf(counts, counts[:, None], staying)
+        chances *= stats.norm.pdf(each.values["present"], counts, noise)
+        total += np.log(chances.sum())
+        chances /= chances.sum()
+    return total
+
+
+def likelihood_errors(histories: int, runs: int) -> np.ndarray:
+    model, schedule, errors = twins.Stays(), Schedule(64, 4, 4), []
+    for history in range(histories):
+        rng = np.random.default_rng(history)
+        data = model.observe(model.simulate(schedule, rng), schedule, 0.5, rng)
+        found = [filtered(model, data, 100, 0.5, seed).log_likelihood for seed in range(runs)]
+        errors.append(np.array(found) - exact_log_likelihood(data, 0.5))
+    return np.array(errors)
+
+
+def figures() -> Iterator[Figure]:
+    errors = likelihood_errors(10, 5)
+    detail = f"mean {errors.mean():.2f}, deviation {errors.std():.2f}, over 10 histories"
+    yield Figure(
+        "15 stays, error of the log-likelihood", abs(errors.mean()), "at most", 0.5, detail
+    )
+    for name in CASES:
+        yield from cost(name)
+        yield from growth(name)
+
+
+if __name__ == "__main__":
+    report(figures())

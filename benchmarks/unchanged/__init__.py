@@ -1,0 +1,1 @@
+"""Ordinary SimPy models that know nothing of ddds, and their adapters."""

@@ -1,0 +1,181 @@
+"""Proving, for this very model, that running it in copies is running it as it was written."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ddds_cli.arrays import Floats
+from ddds_cli.check.blame import Finding
+from ddds_cli.check.trial import Trial
+from ddds_cli.engines.cloning import saving
+from ddds_cli.engines.cloning.chance import streams
+from ddds_cli.engines.cloning.stage import Stage
+from ddds_cli.errors import Place
+from ddds_cli.models.styles.running.model import RunningModel, stage_of
+from ddds_cli.models.styles.running.particles import Particle
+from ddds_cli.places import place_matching, place_of
+
+STEPS = 12
+LAW_SECONDS, FEWEST_RUNS, MOST_RUNS = 2.0, 12, 150
+STANDARD_ERRORS = 5
+
+_BY_ADDRESS = r"\bid\(|\bhash\(|\bset\(|\.add\("
+_OUTSIDE = r"\btime\.(time|perf_counter)|\.now\(\)|\buuid|\bsecrets\b|\bimport (random|numpy)"
+
+Between = Callable[[Stage, Particle], Particle]
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Single particles on a stream that is seeded once, with something done between the steps."""
+
+    trial: Trial
+    model: RunningModel
+
+    @property
+    def times(self) -> list[float]:
+        return self.trial.schedule(STEPS).edges.tolist()  # type: ignore[no-any-return]
+
+    def steps(self, seed: int, between: Between | None, *, rewrite: bool) -> Iterator[Particle]:
+        model, stage = self.model, stage_of(type(self.model), rewrite=rewrite)
+        (hidden,) = model._deal_parameters(1, self.trial.rng(seed))
+        with stage.open():
+            streams.seed(int(self.trial.rng(seed).integers(2**63)))
+            particle = model._started(stage, hidden)
+            for start, end in pairwise(self.times):
+                particle = between(stage, particle) if between else particle
+                yield model.advance([particle], start, end, streams.MODERN)[0]
+
+    def trace(self, seed: int, between: Between | None = None, *, rewrite: bool = True) -> Any:
+        """What is read, and when each scheduled event is due."""
+        simulator = stage_of(type(self.model)).simulator
+        return [
+            (particle.row, simulator.agenda(particle.ward.world.clock))
+            for particle in self.steps(seed, between, rewrite=rewrite)
+        ]
+
+    def values(self, seed: int, between: Between | None = None, *, rewrite: bool = True) -> Floats:
+        steps = self.steps(seed, between, rewrite=rewrite)
+        return np.array([list(particle.row.values()) for particle in steps])
+
+    def suspect(self, pattern: str) -> Place | None:
+        program = stage_of(type(self.model)).program
+        own = [f for f in program.definitions.values() if not f.__module__.startswith(_THEIRS)]
+        functions = (each for each in own if not isinstance(each, type))
+        return place_matching(pattern, functions) or place_of(self.model.build)
+
+
+_THEIRS = ("simpy", "ciw", "ddds_cli", "contextlib", "dataclasses")
+
+
+def check_cloning(trial: Trial) -> None:
+    if not isinstance(trial.model, RunningModel):
+        return
+    runs = Runs(trial, trial.model)
+    expected = runs.trace(0)
+    if when := _parting(runs, expected, runs.trace(0)):
+        raise Finding(
+            f"Two runs on the same random numbers differ {when}.",
+            "Import `random` and `numpy` at the top of the file. Let nothing depend on the real "
+            "time, on `id`, or on the order of a set of objects.",
+            runs.suspect(f"{_OUTSIDE}|{_BY_ADDRESS}"),
+        )
+    if when := _parting(runs, expected, runs.trace(0, _copied)):
+        raise Finding(
+            f"A copy that gets its parent's random numbers differs from it {when}.",
+            "Let nothing depend on `id`, or on the order of a set of objects, and let `shared` "
+            "return nothing that changes.",
+            runs.suspect(_BY_ADDRESS),
+        )
+    if when := _parting(runs, expected, runs.trace(0, rewrite=False)):
+        raise Finding(
+            f"Prepared for copying, the model differs from the original {when}.",
+            "Let nothing depend on `id`, on `locals()` in a process, or on `type(x) is float`. "
+            "Import `random` and `numpy` at the top of the file.",
+            runs.suspect(rf"\b(locals|vars)\(\)|\btype\(|{_OUTSIDE}|{_BY_ADDRESS}"),
+        )
+    _check_saving(runs, expected)
+    count = _check_law(runs)
+    trial.remarks.note(
+        f"Over {len(runs.times) - 1} steps the model gives the original's trace, and a copy has "
+        f"its parent's future. Redrawing at each step shows no change of law in {count} runs."
+    )
+
+
+def _copied(stage: Stage, particle: Particle) -> Particle:
+    """The parent goes on too, so that whatever the two share is changed."""
+    child = particle.child()
+    child.is_copy = False
+    child.own_world(stage)
+    world = particle.ward.world
+    with streams.borrowed():
+        now = stage.simulator.now(world.clock)
+        stage.within(world, stage.simulator.run, world.clock, now + (now - world.origin) / STEPS)
+    return child
+
+
+def _redrawn(stage: Stage, particle: Particle) -> Particle:
+    (child := particle.child()).own_world(stage)
+    return child
+
+
+def _check_saving(runs: Runs, expected: Any) -> None:
+    """Only checkpoints need this, so a fault is no reason to stop a sweep."""
+    saved_at = runs.times[len(runs.times) // 2]
+
+    def saved(stage: Stage, particle: Particle) -> Particle:
+        world = particle.ward.world
+        if stage.simulator.now(world.clock) == world.origin + saved_at:
+            (particle.ward.world,) = saving.load(stage, saving.save(stage, [world]), world)
+        return particle
+
+    try:
+        fault = _parting(runs, expected, runs.trace(0, saved))
+        fault = fault and f"one that is read back differs {fault}"
+    except Exception as error:
+        fault = str(error).rstrip(".")
+    if fault:
+        runs.trial.remarks.warn(f"A checkpoint cannot hold this model's particles: {fault}.")
+
+
+def _parting(runs: Runs, one: Any, other: Any) -> str | None:
+    for end, (row, agenda), (other_row, other_agenda) in zip(
+        runs.times[1:], one, other, strict=True
+    ):
+        for name, value in row.items():
+            if not np.isclose(value, other_row[name], rtol=1e-9, atol=0, equal_nan=True):
+                return f"in `{name}` by time {end:g}"
+        if len(agenda) != len(other_agenda) or not np.allclose(agenda, other_agenda, 1e-9, 0):
+            return f"in its events by time {end:g}"
+    return None
+
+
+def _check_law(runs: Runs) -> int:
+    """Each variable's mean and spread, over the first and the second half of the steps."""
+    original, redrawn, started = [], [], time.process_time()
+    while len(original) < FEWEST_RUNS or (
+        len(original) < MOST_RUNS and time.process_time() - started < LAW_SECONDS
+    ):
+        original.append(runs.values(seed := 2 * len(original) + 10, rewrite=False))
+        redrawn.append(runs.values(seed + 1, _redrawn))
+    both = np.array([original, redrawn])  # side, run, step, name
+    names = runs.model._read_names
+    for what, values in (("mean", both), ("spread", abs(both - both.mean(axis=(0, 1))))):
+        for half in np.array_split(values, min(2, values.shape[2]), axis=2):
+            means = half.mean(axis=2)
+            one, other = means.mean(axis=1)
+            error = np.sqrt(means.var(axis=1, ddof=1).sum(axis=0) / len(original))
+            bound = STANDARD_ERRORS * (1 + 4 / len(original)) * error + 1e-9 * abs(one)
+            for column in np.flatnonzero(abs(one - other) > bound):
+                raise Finding(
+                    f"Drawing running delays again changes the {what} of `{names[column]}` from "
+                    f"{one[column]:.3g} to {other[column]:.3g}. So a delay is also used in a way "
+                    "that ddds cannot see, as through text or a `timedelta`.",
+                    "Set `redraw = False` in the class, or use the number itself.",
+                    runs.suspect(r"timedelta|Decimal|\bstr\(|\brepr\("),
+                )
+    return len(original)

@@ -1,0 +1,229 @@
+"""Random numbers that remember how they were drawn, so that a running delay can be drawn again.
+
+Copies that keep their parent's delays all end them at the same moments. Drawing a delay again is
+exact if the new value is drawn given all that the simulation has learned of the old one. So a
+`Draw` is a float that notes what is learned:
+
+    d < 5, max(0, d)     the outcome of the comparison; a new value must give the same
+    60 * d, abs(d)       nothing yet: the result is a Draw that follows from `d`
+    now + d, scheduling  that it has not ended yet
+    anything else        all of it. It is KNOWN, and is never drawn again.
+
+A new value is found by trial: draw until one fits. If none does the old one stays, which is exact
+too, as that chance does not depend on it.
+"""
+
+import ctypes
+import operator
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+FREE, DERIVED, SCHEDULED, KNOWN = range(4)
+MOST_TRIALS = 60
+_MOST_TESTS = _MOST_STEPS = 4
+_NUMBERS = (float, int, np.floating, np.integer)
+_VALUE_OFFSET = float.__basicsize__ - ctypes.sizeof(ctypes.c_double)
+
+SAMPLERS: dict[str, Callable[..., Any]] = {}
+# In these, `time + delay` schedules something. Ciw keeps no more than the sum, so the running
+# world's `Diary.dates` leads from that to the delay.
+_SCHEDULERS = ("ciw.node", "ciw.arrival_node")
+
+plain: Callable[[float], float] = float.__float__
+
+
+class Diary:
+    dates: dict[float, "Draw"] = {}
+
+
+class Draw(float):
+    __slots__ = ("law", "source", "start", "state", "tests")
+    # (sampler's name, arguments, keywords), or with a source (function, arguments before, after)
+    law: tuple[Any, Any, Any]
+    source: "Draw | None"
+    state: int
+    tests: tuple[tuple[Callable[[Any, Any], bool], float, bool], ...]
+    start: float  # once it is scheduled
+
+    def known(self) -> float:
+        self.state = KNOWN
+        return plain(self)
+
+    def derive(self, function: Any, before: tuple[Any, ...], after: tuple[Any, ...]) -> Any:
+        """Only a chain is followed: a second use, or one after scheduling, makes it known."""
+        value = function(*before, plain(self), *after)
+        is_long = self.source is not None and len(self.chain()) > _MOST_STEPS
+        if self.state != FREE or type(value) is not float or is_long:
+            self.state = KNOWN
+            return value
+        self.state = DERIVED
+        return new_draw(value, (function, before, after), self)
+
+    def chain(self) -> list["Draw"]:
+        """From the number that was drawn to this one."""
+        return [*self.source.chain(), self] if self.source is not None else [self]
+
+    def can_be_redrawn(self) -> bool:
+        if self.source is None:
+            return self.state == SCHEDULED
+        return self.state == SCHEDULED and all(d.state == DERIVED for d in self.source.chain())
+
+    def redraw(self, now: float) -> float:
+        """Draw again, given that it has not ended by `now`. Returns when it ends."""
+        start = self.start
+        if self.source is not None:
+            self._redraw_chain(now)
+            return start + plain(self)
+        name, arguments, keywords = self.law
+        sample = SAMPLERS[name]
+        for _ in range(MOST_TRIALS):
+            value = sample(*arguments, **keywords)
+            if start + value > now and (not self.tests or self._fits(value)):
+                self._become(value)
+                break
+        return start + plain(self)
+
+    def _redraw_chain(self, now: float) -> None:
+        chain = self.chain()
+        name, arguments, keywords = chain[0].law
+        for _ in range(MOST_TRIALS):
+            values = [SAMPLERS[name](*arguments, **keywords)]
+            for draw in chain[1:]:
+                function, before, after = draw.law
+                # A value that fails a test never came this far, and may be out of range.
+                if not chain[len(values) - 1]._fits(values[-1]):
+                    break
+                values.append(function(*before, values[-1], *after))
+            else:
+                if self.start + values[-1] > now and self._fits(values[-1]):
+                    for draw, value in zip(chain, values, strict=True):
+                        draw._become(value)
+                    return
+
+    def _fits(self, value: float) -> bool:
+        for test, other, outcome in self.tests:  # noqa: SIM110
+            if test(value, other) != outcome:
+                return False
+        return True
+
+    def _become(self, value: float) -> None:
+        """In place, so that `patient.stay` and all else that holds the delay has the new one."""
+        ctypes.c_double.from_address(id(self) + _VALUE_OFFSET).value = value
+
+    def scheduled(self, start: float) -> float:
+        self.state, self.start = SCHEDULED if self.state == FREE else KNOWN, start
+        return plain(self)
+
+    def __add__(self, other: Any) -> Any:
+        if type(other) is Draw and sys._getframe(1).f_globals.get("__name__") in _SCHEDULERS:
+            return other._date_from(self.known())
+        return _sum(self, other)
+
+    def __radd__(self, other: Any) -> Any:
+        if sys._getframe(1).f_globals.get("__name__") in _SCHEDULERS:
+            return self._date_from(other)
+        return _reflected_sum(self, other)
+
+    def _date_from(self, start: float) -> float:
+        date = start + self.scheduled(start)
+        if (earlier := Diary.dates.setdefault(date, self)) is not self:
+            earlier.state = self.state = KNOWN
+        return date
+
+    def __bool__(self) -> bool:
+        outcome = plain(self) != 0
+        if (test := (operator.ne, 0, outcome)) not in self.tests:
+            self.tests += (test,)
+        return outcome
+
+    def __array_ufunc__(self, function: Any, method: str, *values: Any, **options: Any) -> Any:
+        return getattr(function, method)(*map(known, values), **options)
+
+    def __round__(self, digits: Any = None) -> Any:
+        return self.derive(round, (), (digits,))
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return float, (self.known(),)
+
+
+def new_draw(value: float, law: tuple[Any, Any, Any], source: Draw | None = None) -> Draw:
+    draw = Draw(value)
+    draw.law, draw.source, draw.state, draw.tests = law, source, FREE, ()
+    return draw
+
+
+def known(value: Any) -> Any:
+    return value.known() if type(value) is Draw else value
+
+
+def as_float(convert: Any, value: Any) -> Any:
+    """Stands for `float(value)` in the model's code, which learns nothing by it."""
+    return value if convert is float and type(value) is Draw else convert(value)
+
+
+def following(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For the functions of `math`, which would read a float's value unnoticed."""
+
+    def call(*values: Any, **options: Any) -> Any:
+        if len(values) == 1 and type(values[0]) is Draw:
+            return values[0].derive(function, (), ())
+        return function(*map(known, values), **options)
+
+    return call
+
+
+def _arithmetic(function: Callable[[Any, Any], Any], reflected: bool) -> Any:
+    def method(self: Draw, other: Any) -> Any:
+        if type(other) is Draw:  # in `total += draw`, the later one is the one to follow
+            return other.derive(function, (self.known(),), ())
+        if not isinstance(other, _NUMBERS):
+            return function(other, self.known()) if reflected else function(self.known(), other)
+        return self.derive(function, *(((other,), ()) if reflected else ((), (other,))))
+
+    return method
+
+
+def _comparison(test: Callable[[Any, Any], Any]) -> Any:
+    def method(self: Draw, other: Any) -> Any:
+        if type(other) is Draw:  # the shorter one wins a race, so that one is kept open
+            if plain(other) < plain(self):
+                return test(self.known(), other)
+            other = other.known()
+        elif not isinstance(other, _NUMBERS):
+            return NotImplemented if isinstance(other, str | None) else test(self.known(), other)
+        outcome = test(plain(self), other)
+        if len(self.tests) < _MOST_TESTS:
+            self.tests += ((test, other, outcome),)
+        else:
+            self.state = KNOWN
+        return outcome
+
+    return method
+
+
+def _revealing(name: str) -> Any:
+    return lambda self, *others: getattr(self.known(), name)(*map(known, others))
+
+
+def _define_operators() -> None:
+    methods = {}
+    for name in ("sub", "mul", "truediv", "floordiv", "mod", "pow"):
+        methods[f"__{name}__"] = _arithmetic(getattr(operator, name), reflected=False)
+        methods[f"__r{name}__"] = _arithmetic(getattr(operator, name), reflected=True)
+    for name in ("lt", "le", "gt", "ge", "eq", "ne"):
+        methods[f"__{name}__"] = _comparison(getattr(operator, name))
+    for name in ("abs", "neg", "pos"):
+        methods[f"__{name}__"] = following(getattr(operator, name))
+    for name in ("int", "float", "trunc", "floor", "ceil", "hash", "divmod", "rdivmod"):
+        methods[f"__{name}__"] = _revealing(f"__{name}__")
+    for name in ("is_integer", "as_integer_ratio", "conjugate", "hex"):
+        methods[name] = _revealing(name)
+    for name, method in (methods | {"real": property(Draw.known)}).items():
+        setattr(Draw, name, method)
+
+
+_sum, _reflected_sum = (_arithmetic(operator.add, reflected) for reflected in (False, True))
+_define_operators()

@@ -1,0 +1,149 @@
+"""One stream behind all of a model's generators.
+
+A generator of the model is replaced by a stand-in that has no state of its own, and ignores seeds.
+So there is nothing to copy or reseed per world, and a fixed seed does no harm.
+"""
+
+import random
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ddds_cli.engines.cloning.chance.draws import FREE, SAMPLERS, Draw, known
+
+State = tuple[Any, ...]
+
+_PYTHON_LAWS = """betavariate expovariate gammavariate gauss lognormvariate normalvariate
+    paretovariate triangular uniform vonmisesvariate weibullvariate"""
+_NUMPY_LAWS = """beta chisquare exponential f gamma gumbel laplace logistic lognormal normal pareto
+    power rayleigh standard_exponential standard_gamma standard_normal standard_t triangular
+    uniform wald weibull"""
+
+_bits = np.random.PCG64(0)
+_python, _modern, _legacy = (
+    random.Random(0),
+    np.random.Generator(_bits),
+    np.random.RandomState(_bits),
+)
+_numpys_global: Any = np.random.mtrand._rand
+
+
+class Tracking:
+    """Whether numbers remember their law. The model as it was written has plain ones."""
+
+    on = True
+
+
+class _StandIn:
+    """Whatever seed a generator is made with, it is the one instance."""
+
+    instance: Any
+
+    def __new__(cls, *seeds: Any, **options: Any) -> Any:
+        return cls.instance
+
+    def __init__(self, *seeds: Any, **options: Any) -> None:
+        pass
+
+    def seed(self, *seeds: Any, **options: Any) -> None:
+        pass
+
+    setstate = set_state = seed
+
+    def spawn(self, count: int) -> list[Any]:
+        return [self] * count
+
+    def __deepcopy__(self, memo: Any = None) -> Any:
+        return self
+
+    __copy__ = __deepcopy__
+
+
+class Random(_StandIn, random.Random):  # type: ignore[misc]
+    random, getrandbits = _python.random, _python.getrandbits  # type: ignore[assignment]
+
+
+class Generator(_StandIn, np.random.Generator):  # type: ignore[misc]
+    pass
+
+
+class RandomState(_StandIn, np.random.RandomState):  # type: ignore[misc]
+    pass
+
+
+def _remembering(name: str, sample: Callable[..., Any]) -> Callable[..., Any]:
+    SAMPLERS[name] = sample
+
+    def method(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        for argument in arguments:
+            if type(argument) is Draw:
+                arguments = tuple(map(known, arguments))
+        if keywords and Draw in map(type, keywords.values()):
+            keywords = {key: known(value) for key, value in keywords.items()}
+        value = sample(*arguments, **keywords)
+        if type(value) is not float or not Tracking.on:
+            return value
+        draw = Draw(value)  # `new_draw`, without the call: this runs for every number
+        draw.law, draw.source, draw.state, draw.tests = (name, arguments, keywords), None, FREE, ()
+        return draw
+
+    method.__name__ = sample.__name__
+    return method
+
+
+def _equip(kind: Any, source: Any, laws: str) -> Any:
+    for law in laws.split():
+        setattr(kind, law, _remembering(f"{kind.__name__}.{law}", getattr(source, law)))
+    kind.instance = type(source).__new__(kind)
+    if source is not _python:
+        type(source).__init__(kind.instance, _bits)
+    return kind.instance
+
+
+PYTHON = _equip(Random, _python, _PYTHON_LAWS)
+MODERN = _equip(Generator, _modern, _NUMPY_LAWS)
+LEGACY = _equip(RandomState, _legacy, _NUMPY_LAWS)
+STAND_INS = {
+    random.Random: PYTHON,
+    random.SystemRandom: PYTHON,
+    np.random.Generator: MODERN,
+    np.random.RandomState: LEGACY,
+    **{type(each): each for each in (PYTHON, MODERN, LEGACY)},
+}
+
+
+def seed(number: int) -> None:
+    """Libraries that the model calls, such as scipy.stats, draw from the global generators."""
+    words = np.random.SeedSequence(number).generate_state(3, np.uint64).tolist()
+    _python.seed(words[0])
+    _legacy.set_state({**np.random.PCG64(number).state, "has_gauss": 0, "gauss": 0.0})
+    random.seed(words[1])
+    _numpys_global.seed(words[2] % 2**32)
+
+
+def state() -> State:
+    return (
+        _python.getstate(),
+        _legacy.get_state(legacy=False),
+        random.getstate(),
+        _numpys_global.get_state(legacy=False),
+    )
+
+
+def restore(saved: State) -> None:
+    _python.setstate(saved[0])
+    _legacy.set_state(saved[1])
+    random.setstate(saved[2])
+    _numpys_global.set_state(saved[3])
+
+
+@contextmanager
+def borrowed() -> Iterator[None]:
+    """Leave all generators as they were."""
+    saved = state()
+    try:
+        yield
+    finally:
+        restore(saved)

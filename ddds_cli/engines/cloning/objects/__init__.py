@@ -1,0 +1,1 @@
+"""Copying and saving a graph of objects, with the closures, iterators and generators in it."""

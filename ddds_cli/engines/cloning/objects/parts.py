@@ -1,0 +1,95 @@
+"""An object as its parts. Copying and saving both put objects together from these."""
+
+import copyreg
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
+
+from ddds_cli.engines.cloning.objects.sharing import Unchanging
+
+Named = TypeVar("Named")
+BY_NAME: dict[str, Any] = {}  # saved worlds refer to these, so each name is part of that format
+
+_HEAP_TYPE, _NO_INSTANCES = 1 << 9, 1 << 7
+_OF_EXCEPTIONS = ("args", "__cause__", "__context__")
+
+
+class Parts(NamedTuple):
+    """The object is `make(*arguments)`, which is then given to `fill` with the state.
+
+    A `late` one is filled when all other objects are there, so long chains need no recursion.
+    """
+
+    make: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    fill: Callable[[Any, Any], object] | None = None
+    state: Any = None
+    late: bool = False
+
+
+class Uncopyable(Exception):
+    def __init__(self, culprit: Any) -> None:
+        self.culprit = culprit
+
+
+def named(value: Named) -> Named:
+    BY_NAME[value.__name__.lstrip("_")] = value  # type: ignore[attr-defined]
+    return value
+
+
+@named
+class Whole(Unchanging):
+    """Carries a value past the copier."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+@lru_cache(maxsize=512)
+def is_plain(kind: type) -> bool:
+    """Whether `__dict__` and `__slots__` hold all that there is to an instance."""
+    return not kind.__module__.startswith(("pandas", "threading")) and all(
+        base.__flags__ & (_HEAP_TYPE | _NO_INSTANCES) == _HEAP_TYPE
+        and isinstance(vars(base).get("__new__"), staticmethod | None)
+        for base in kind.__mro__[:-1]
+    )
+
+
+def slots_of(kind: type) -> list[str]:
+    return copyreg._slotnames(kind)  # type: ignore[attr-defined, no-any-return]
+
+
+def has_own_hash(kind: type) -> bool:
+    """Such an object must be complete before it goes into a set or dictionary."""
+    return kind.__hash__ not in (None, object.__hash__)
+
+
+@named
+def blank(kind: Any) -> Any:
+    """An instance on which none of the user's code has run."""
+    makers = (vars(base).get("__new__") for base in kind.__mro__)
+    return next(make for make in makers if not isinstance(make, staticmethod | None))(kind)
+
+
+def attributes(value: Any) -> dict[str, Any]:
+    found = dict(getattr(value, "__dict__", ()))
+    for name in _outside_dictionary(value):
+        try:
+            found[name] = object.__getattribute__(value, name)
+        except AttributeError:
+            continue
+    return found
+
+
+@named
+def set_attributes(value: Any, state: dict[str, Any]) -> None:
+    apart = _outside_dictionary(value)
+    for name, part in state.items():
+        if name in apart:
+            object.__setattr__(value, name, part)
+        else:
+            vars(value)[name] = part
+
+
+def _outside_dictionary(value: Any) -> list[str]:
+    return [*slots_of(type(value)), *(_OF_EXCEPTIONS if isinstance(value, BaseException) else ())]

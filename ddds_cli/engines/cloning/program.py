@@ -1,0 +1,217 @@
+"""The model's code as a whole: what must be swapped in for it to run, and what holds its state."""
+
+import ast
+import gc
+import inspect
+import linecache
+import sys
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from ddds_cli.engines.cloning.chance.draws import as_float
+from ddds_cli.engines.cloning.chance.stand_ins import REAL, stand_in
+from ddds_cli.engines.cloning.generators.compiling import codes_in, compile_tree, placeholder
+from ddds_cli.engines.cloning.modules import (
+    definitions_in,
+    has_own_state,
+    home_of,
+    imported_late,
+    is_model_code,
+    usage_of,
+)
+from ddds_cli.engines.cloning.objects.sharing import is_shared
+from ddds_cli.engines.cloning.statics import Slot, attribute_slot, slots_in
+
+Swap = tuple[Slot, Any]  # and the value that it has while the model runs
+
+
+class _FloatCalls(ast.NodeTransformer):
+    """`float(draw)` would make a draw known, and many models convert each number so."""
+
+    as_float = staticmethod(as_float)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        match node:
+            case ast.Call(ast.Name("float"), [value], []) if not isinstance(value, ast.Starred):
+                helper = ast.Attribute(ast.Constant(placeholder("floats")), "as_float", ast.Load())
+                node.func, node.args = helper, [node.func, value]
+        return node
+
+
+def compiled(tree: ast.Module, file: str, *, rewrite: bool = True, **objects: Any) -> CodeType:
+    tree = _FloatCalls().visit(tree) if rewrite else tree
+    return compile_tree(tree, file, {"floats": _FloatCalls, **objects}, rewrite=rewrite)
+
+
+@lru_cache(maxsize=256)
+def _rewritten(source: str, file: str) -> dict[tuple[str, int], CodeType]:
+    codes = codes_in(compiled(ast.parse(source), file))
+    return {(code.co_qualname, code.co_firstlineno): code for code in codes}
+
+
+def _needs_rewriting(code: CodeType) -> bool:
+    """Rewritten code is known by the objects among its constants."""
+    codes = list(codes_in(code))
+    return (
+        not code.co_name.startswith("<")
+        and not any(
+            hasattr(c, "rejoin") or c is _FloatCalls for each in codes for c in each.co_consts
+        )
+        and any(
+            "float" in each.co_names
+            or (each.co_flags & inspect.CO_GENERATOR and each.co_name != "<genexpr>")
+            for each in codes
+        )
+    )
+
+
+def _rewritten_code(function: FunctionType) -> CodeType | None:
+    old = function.__code__
+    source = "".join(linecache.getlines(old.co_filename, function.__globals__))
+    try:
+        new = _rewritten(source, old.co_filename).get((old.co_qualname, old.co_firstlineno))
+    except SyntaxError:  # the file has been edited since it was imported
+        return None
+    return new if new and new.co_freevars == old.co_freevars else None
+
+
+def _quiet_print(*values: object, file: Any = None, **options: Any) -> None:
+    """A trace from each of a thousand worlds would be of no use."""
+    if file not in (None, sys.stdout):
+        print(*values, file=file, **options)
+
+
+class Program:
+    def __init__(self, adapter: type, *, rewrite: bool) -> None:
+        self.rewrite = rewrite
+        self.home = sys.modules[adapter.__module__]
+        self.modules: dict[str, ModuleType] = {}
+        self.scripts: set[ModuleType] = set()
+        self.owners: dict[str, Any] = {}  # modules, classes and functions, by path
+        self.definitions: dict[int, Any] = {}
+        self.swaps: list[Swap] = []
+        self.mentioned: set[str] = set()
+        self._stored: set[str] = set()
+        self._read_globals: dict[int, set[str]] = {}
+        self._named_modules: set[int] = set()  # whose globals another module can get at
+        self._seen: set[int] = set()
+        self._swapped: set[FunctionType] = set()
+
+    def label(self, module: ModuleType) -> str:
+        """Its name, without the private package that depends on the model's folder."""
+        top, _, rest = module.__name__.partition(".")
+        return rest if top.startswith("_ddds_model_") else module.__name__
+
+    def is_own(self, module: ModuleType | None) -> bool:
+        """In the adapter's folder or package."""
+        names = {each.__name__.partition(".")[0] for each in (module, self.home) if each}
+        return module in self.scripts or (module is not None and len(names) == 1)
+
+    def include(self, values: Iterable[Any], path: str = "") -> None:
+        """Take in these modules, functions and classes, and all model code that they lead to."""
+        waiting = [(f"{path}{getattr(value, '__name__', '')}", value) for value in values]
+        known = len(self.modules)
+        for name, value in waiting:
+            home = home_of(value)
+            if value is home:
+                self._named_modules.add(id(home))
+            if home and home not in self.modules.values() and self._is_wanted(home):
+                waiting += self._take_module(self.label(home), home)
+            for inner_path, definition in definitions_in(name, value, self._seen):
+                waiting += self._take_definition(inner_path, definition)
+        if self.rewrite and len(self.modules) > known:
+            self._swap_code()
+
+    def include_script(self, label: str, module: ModuleType, code: CodeType) -> None:
+        self.scripts.add(module)
+        self.modules[label] = self.owners[label] = module
+        self._note_usage(code, vars(module))
+        vars(module)["print"] = _quiet_print
+
+    def state_slots(self) -> Iterator[Slot]:
+        for path, owner in [*self.owners.items()]:
+            if not isinstance(owner, type) or has_own_state(owner):
+                yield from filter(self._holds_state, slots_in(path, owner))
+
+    def _is_wanted(self, module: ModuleType) -> bool:
+        return module is self.home or (module.__name__ != "__main__" and is_model_code(module))
+
+    def _take_module(self, label: str, module: ModuleType) -> list[tuple[str, Any]]:
+        self.modules[label] = self.owners[label] = module
+        contents = [(name, each) for name, each in vars(module).items() if name[:2] != "__"]
+        for name, value in contents:
+            if (other := stand_in(value)) is not value:
+                self.swaps.append((attribute_slot(label, module, name), other))
+        if module is not self.home and "print" not in vars(module):
+            self.swaps.append((attribute_slot(label, module, "print"), _quiet_print))
+        return [(f"{label}:{name}", value) for name, value in contents]
+
+    def _take_definition(self, path: str, definition: Any) -> list[tuple[str, Any]]:
+        self.definitions[id(definition)] = definition
+        while path in self.owners:
+            path += "'"
+        home = home_of(definition)
+        is_wrapper = "<locals>" in getattr(getattr(definition, "__code__", 0), "co_qualname", "")
+        if home and not is_wrapper and not is_model_code(home) and home is not self.home:
+            return []
+        self.owners[path] = definition
+        if isinstance(definition, type):
+            return [(f"{path}.{base.__name__}", base) for base in definition.__bases__]
+        self._note_usage(definition.__code__, definition.__globals__)
+        late = imported_late(definition) if self.is_own(home) else ()
+        return [("", module) for module in (home, *late) if module and module is not self.home]
+
+    def _note_usage(self, code: CodeType, namespace: dict[str, Any]) -> None:
+        usage = usage_of(code)
+        self._read_globals.setdefault(id(namespace), set()).update(usage.read_globals)
+        self._stored |= usage.stored
+        self.mentioned |= usage.mentioned
+
+    def _swap_code(self) -> None:
+        namespaces = {id(vars(module)) for module in self.modules.values()}
+        # The collector also knows those that only a table or an object refers to.
+        for function in (*self.definitions.values(), *gc.get_objects()):
+            if (
+                type(function) is FunctionType
+                and id(function.__globals__) in namespaces
+                and function not in self._swapped
+                and _needs_rewriting(function.__code__)
+                and (code := _rewritten_code(function))
+            ):
+                self._swapped.add(function)
+                self.swaps.append((code_slot(function), code))
+
+    def _holds_state(self, slot: Slot) -> bool:
+        owner, name, value = slot.owner, slot.key[1], slot.get()
+        if isinstance(value, ModuleType) or value is _quiet_print:
+            return False
+        if owner in self.scripts:
+            return True
+        if isinstance(owner, ModuleType) and (id(value) in REAL or stand_in(value) is not value):
+            return False
+        if name in self._stored and not isinstance(value, property):
+            return True
+        if name.endswith("defaults__"):
+            parts = value.values() if isinstance(value, dict) else value
+            in_script = any(owner.__globals__ is vars(script) for script in self.scripts)
+            return in_script or not all(is_shared(part, self.definitions) for part in parts)
+        if hasattr(type(value), "__get__") and isinstance(owner, type):
+            return False
+        if is_shared(value, self.definitions):  # a constant, which `setattr` could rebind
+            return not callable(value) and isinstance(value, int | float | str | None)
+        if isinstance(owner, ModuleType):
+            is_named = id(owner) in self._named_modules and name in self.mentioned
+            return is_named or name in self._read_globals.get(id(vars(owner)), ())
+        return name in self.mentioned or isinstance(owner, FunctionType)
+
+
+def code_slot(function: FunctionType) -> Slot:
+    return Slot(
+        (function.__qualname__, "__code__"),
+        function,
+        lambda: function.__code__,
+        lambda code: setattr(function, "__code__", code),
+    )

@@ -1,0 +1,121 @@
+"""Worlds as bytes that another process can read, wherever the model's files lie.
+
+Code is not saved but named: the model's by its path within the model, the engine's by a short name.
+"""
+
+import builtins
+import marshal
+import sys
+from collections.abc import Iterator
+from importlib import import_module
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from ddds_cli.engines.cloning.chance.stand_ins import REAL, stand_in
+from ddds_cli.engines.cloning.generators.compiling import codes_in
+from ddds_cli.engines.cloning.generators.recipes import Recipe, layout_of
+from ddds_cli.engines.cloning.objects.callables import Globals
+from ddds_cli.engines.cloning.objects.packing import pack, unpack
+from ddds_cli.engines.cloning.objects.parts import BY_NAME, Uncopyable
+from ddds_cli.engines.cloning.refusals import LenientCopier, refusal
+from ddds_cli.engines.cloning.stage import Stage, World
+from ddds_cli.engines.cloning.statics import ABSENT, attribute_slot
+from ddds_cli.errors import InputError
+
+
+def save(stage: Stage, worlds: list[World]) -> bytes:
+    """The stage is open. What only the caller can give, such as a guest's clock, is left out."""
+    names = _Names(stage)
+    for world in worlds:
+        for index, each in enumerate(world.shared):
+            if (copier := LenientCopier(stage.program.definitions)).copy([each]) and copier.left:
+                names.by_id[id(each)] = ("shared", index)
+    keys = [slot.key for slot in stage.statics.slots]
+    try:
+        return pack((keys, worlds), names.name_of, stage.program.definitions)
+    except Uncopyable as fault:
+        raise refusal(fault.culprit, worlds, [], stage.program) from None
+
+
+def load(stage: Stage, saved: bytes, fresh: World) -> list[World]:
+    """A `fresh` world has made the stage meet all of the model's code."""
+    names = _Names(stage)
+    names.objects |= {("shared", index): each for index, each in enumerate(fresh.shared)}
+    keys, worlds = unpack(saved, names.named)
+    for path, name in (key for key in keys if key not in stage.statics.keys):
+        stage.statics.add(attribute_slot(path, stage.program.owners[path], name), ABSENT)
+    for world in worlds:
+        values = dict(zip(keys, world.statics, strict=False))
+        slots = zip(stage.statics.slots, stage.statics.outside, strict=True)
+        world.statics = [values.get(slot.key, outside) for slot, outside in slots]
+    return worlds  # type: ignore[no-any-return]
+
+
+class _Names:
+    def __init__(self, stage: Stage) -> None:
+        self._program = stage.program
+        self._files = {vars(m).get("__file__"): label for label, m in stage.program.modules.items()}
+        self.objects: dict[Any, Any] = dict(self._named_objects(stage))
+        self.by_id = {id(value): name for name, value in reversed(self.objects.items())}
+
+    def _named_objects(self, stage: Stage) -> Iterator[tuple[Any, Any]]:
+        program = self._program
+        yield from ((("engine", name), value) for name, value in BY_NAME.items())
+        yield from ((("model", path), owner) for path, owner in program.owners.items())
+        yield from (
+            (("globals", label), Globals.of(vars(m))) for label, m in program.modules.items()
+        )
+        yield from ((("stream", name), getattr(sys, name)) for name in ("__stdout__", "stderr"))
+        spaces = program.owners | {"simpy.events": sys.modules.get("simpy.events", builtins)}
+        for path, owner in spaces.items():
+            for name, value in vars(owner).items():
+                if type(value) is object or hasattr(type(value), "cache_info"):  # known by identity
+                    yield ("constant", path, name), value
+        functions = [each for each in program.definitions.values() if type(each) is FunctionType]
+        codes = [each.__code__ for each in functions] + [s.code for s in stage.scripts.values()]
+        codes += [value for _, value in program.swaps if isinstance(value, CodeType)]
+        yield from ((self._code_name(inner), inner) for code in codes for inner in codes_in(code))
+
+    def _code_name(self, code: CodeType) -> tuple[Any, ...]:
+        """Several lambdas may stand on one line."""
+        columns = [column for *_, column, _ in code.co_positions() if column]
+        column = min(columns, default=0) if code.co_name == "<lambda>" else 0
+        return "code", self._files.get(code.co_filename), code.co_name, code.co_firstlineno, column
+
+    def name_of(self, value: Any) -> Any:
+        if type(value) is not CodeType and (name := self.by_id.get(id(value))):
+            return name
+        if type(value) is Recipe:
+            return "recipe", self._code_name(value.code)
+        if type(value) is CodeType:
+            name = self._code_name(value)
+            return name if name[1] and name in self.objects else ("library", marshal.dumps(value))
+        if type(value) is Globals:
+            return "library globals", value.namespace.get("__name__")
+        if isinstance(value, ModuleType):
+            return "module", value.__name__, id(value) in REAL
+        if id(value) in REAL and not hasattr(value, "__self__"):
+            return "stand-in", REAL[id(value)].__module__, REAL[id(value)].__name__
+        owner = value if isinstance(value, type | FunctionType) else type(value)
+        if str(owner.__module__).startswith("ddds_cli.contract.surroundings"):
+            return ("nothing",)
+        if owner is value and str(owner.__module__).startswith("ddds_cli."):
+            cause = f"A particle holds a `{value.__name__}`, which a checkpoint cannot hold."
+            raise InputError(cause, "Keep the numbers that you need from it instead.")
+        return None
+
+    def named(self, name: tuple[Any, ...]) -> Any:
+        match name:
+            case ("recipe", code):
+                return layout_of(self.objects[code])[1]
+            case ("library", code):
+                return marshal.loads(code)
+            case ("library globals", module):
+                return Globals.of(vars(sys.modules.get(module) or ModuleType("generated")))
+            case ("module", module, replaced):
+                return stand_in(import_module(module)) if replaced else import_module(module)
+            case ("stand-in", module, function):
+                return stand_in(getattr(import_module(module), function))
+            case ("nothing",):
+                return None
+        return self.objects[name]

@@ -1,0 +1,251 @@
+"""All that the engine knows of SimPy and of Ciw. Each is imported when a model first needs it."""
+
+import ast
+import inspect
+import textwrap
+from collections.abc import Iterator
+from heapq import heapify
+from importlib import import_module
+from math import inf
+from types import CodeType, FrameType, ModuleType
+from typing import Any, NamedTuple, Protocol
+
+from ddds_cli.engines.cloning.chance.draws import Diary, Draw, plain
+from ddds_cli.engines.cloning.generators.compiling import codes_in, compile_tree, placeholder
+from ddds_cli.engines.cloning.generators.syntax import statements
+from ddds_cli.errors import InputError
+
+Dates = dict[float, Draw]
+
+
+class Delay(NamedTuple):
+    """Something that is scheduled to end."""
+
+    site: FrameType | str  # the process that waits for it, or a description
+    length: float | None  # a `Draw`, if its law is known
+
+
+class Simulator(Protocol):
+    """`clock` is the object that holds the time and the future events."""
+
+    clock_type: type
+    clock_name: str
+    run_methods: tuple[Any, ...]  # where a model's start-up ends
+    modules: tuple[ModuleType, ...]  # with generators of their own
+    new_code: dict[Any, CodeType]  # for functions of the simulator's, while a model runs
+
+    def now(self, clock: Any) -> float: ...
+
+    def run(self, clock: Any, until: float) -> None:
+        """Up to and with the events at `until`."""
+
+    def redraw(self, clock: Any, mentioned: set[str]) -> None:
+        """`mentioned` are the attributes that the model's own code reads."""
+
+    def refresh(self, clock: Any) -> None:
+        """After a change from outside."""
+
+    def delays(self, clock: Any, diary: Dates, mentioned: set[str]) -> Iterator[Delay]: ...
+
+    def agenda(self, clock: Any) -> list[float]:
+        """When each scheduled event is due."""
+
+    def working_lists(self, clock: Any) -> list[Any]: ...
+
+
+def _library(name: str) -> Any:
+    try:
+        return import_module(name)
+    except ModuleNotFoundError:
+        remedy = f'Install it with `pip install "ddds-cli[{name}]"`.'
+        raise InputError(f"This model needs `{name}`, which is not installed.", remedy) from None
+
+
+class SimPy:
+    clock_name = "simpy.Environment"
+
+    def __init__(self) -> None:
+        simpy = _library("simpy")
+        self.clock_type: Any = simpy.Environment
+        self.run_methods: tuple[Any, ...] = (simpy.Environment.run, simpy.Environment.step)
+        self.modules: tuple[ModuleType, ...] = (import_module("simpy.util"),)
+        self.new_code = {(start := simpy.Timeout.__init__): _keeping_draws(start)}
+        self._real_time = simpy.RealtimeEnvironment
+
+    def now(self, clock: Any) -> float:
+        return clock._now  # type: ignore[no-any-return]
+
+    def run(self, clock: Any, until: float) -> None:
+        queue, step = clock._queue, clock.step
+        if isinstance(clock, self._real_time):  # which would sleep
+            step = self.clock_type.step.__get__(clock)
+        while queue and queue[0][0] <= until:
+            step()
+        clock._now = int(until) if until % 1 == 0 else until  # some models index by the time
+
+    def redraw(self, clock: Any, mentioned: set[str]) -> None:
+        if self._looks_ahead(mentioned):
+            return
+        queue, now = clock._queue, clock._now
+        for index, (time, priority, number, event) in enumerate(queue):
+            draw = getattr(event, "_draw", None)
+            if draw is not None and time > now and event.callbacks and draw.can_be_redrawn():
+                queue[index] = (draw.redraw(now), priority, number, event)
+                event._delay = plain(draw)
+        heapify(queue)
+
+    def refresh(self, clock: Any) -> None:
+        pass
+
+    def delays(self, clock: Any, diary: Dates, mentioned: set[str]) -> Iterator[Delay]:
+        for *_, event in clock._queue:
+            if hasattr(event, "_delay") and (frame := self._waiting_for(event)):
+                draw = getattr(event, "_draw", event._delay)
+                yield Delay(frame, event._delay if self._looks_ahead(mentioned) else draw)
+
+    def agenda(self, clock: Any) -> list[float]:
+        return sorted(float(time) for time, *_ in clock._queue)
+
+    def working_lists(self, clock: Any) -> list[Any]:
+        return [clock._queue]
+
+    def _looks_ahead(self, mentioned: set[str]) -> bool:
+        return "peek" in mentioned
+
+    def _waiting_for(self, event: Any) -> FrameType | None:
+        for callback in event.callbacks or ():
+            owner = getattr(callback, "__self__", None)
+            if generator := getattr(owner, "_generator", None):
+                return _innermost(generator)
+            if hasattr(owner, "_events") and (frame := self._waiting_for(owner)):  # a condition
+                return frame
+        return None
+
+
+def _keeping_draws(start: Any) -> CodeType:
+    """SimPy's `Timeout.__init__`, with two lines before its own."""
+    lines, first = inspect.getsourcelines(start)
+    tree: Any = ast.increment_lineno(ast.parse(textwrap.dedent("".join(lines))), first - 1)
+    added = "if delay.__class__ is DRAW.kind: self._draw, delay = delay, delay.scheduled(env._now)"
+    tree.body[0].body[:0] = statements(added, tree.body[0], DRAW=ast.Constant(placeholder("draw")))
+    code = compile_tree(tree, start.__code__.co_filename, {"draw": _DrawType})
+    return next(each for each in codes_in(code) if each.co_name == start.__name__)
+
+
+class _DrawType:
+    kind = Draw
+
+
+def _innermost(generator: Any) -> FrameType | None:
+    while inner := getattr(generator.gi_yieldfrom, "_inner", generator.gi_yieldfrom):
+        if not getattr(inner, "gi_frame", None):
+            break
+        generator = inner
+    return generator.gi_frame  # type: ignore[no-any-return]
+
+
+class Ciw:
+    clock_name = "ciw.Simulation"
+    _DATES = {"next_end_service_date", "next_event_date", "event_dates_dict", "reneging_date"}
+
+    def __init__(self) -> None:
+        self._ciw = _library("ciw")
+        kind = self.clock_type = self._ciw.Simulation
+        ends = ("max_time", "max_customers", "deadlock")
+        self.run_methods = tuple(getattr(kind, f"simulate_until_{end}") for end in ends)
+        self.modules: tuple[ModuleType, ...] = (self._ciw,)
+        self.new_code: dict[Any, CodeType] = {}
+
+    def now(self, clock: Any) -> float:
+        return float(clock.current_time)
+
+    def run(self, clock: Any, until: float) -> None:
+        """Not by `simulate_until_max_time`, which would add up the servers' times at each stop."""
+        # Choosing among simultaneous events takes a random number, so the choice is kept.
+        node = vars(clock).pop("upcoming_node", None) or clock.find_next_active_node()
+        while node.next_event_date <= until:
+            clock.current_time = node.next_event_date
+            node = clock.event_and_return_nextnode(node)
+            clock.statetracker.timestamp()
+        clock.current_time, clock.upcoming_node = until, node
+        for date in [date for date in Diary.dates if date <= until]:
+            del Diary.dates[date]
+
+    def redraw(self, clock: Any, mentioned: set[str]) -> None:
+        now, diary = clock.current_time, Diary.dates
+        for _, holder, key in [] if self._looks_ahead(mentioned) else self._dates(clock):
+            draw = diary.get(old := holder[key])
+            if draw is not None and old > now and draw.can_be_redrawn():
+                holder[key] = new = draw.redraw(now)
+                del diary[old]
+                diary.setdefault(new, draw)
+                if key == "service_end_date" and not isinstance(holder["server"], bool):
+                    holder["server"].next_end_service_date = new
+        self.refresh(clock)
+
+    def refresh(self, clock: Any) -> None:
+        vars(clock).pop("upcoming_node", None)
+        clock.nodes[0].find_next_event_date()
+        for node in clock.transitive_nodes:
+            node.update_next_event_date()
+
+    def delays(self, clock: Any, diary: Dates, mentioned: set[str]) -> Iterator[Delay]:
+        for site, holder, key in self._dates(clock):
+            draw = None if self._looks_ahead(mentioned) else diary.get(holder[key])
+            if clock.current_time < holder[key] < inf:
+                yield Delay(site, holder.get("service_time") or None if draw is None else draw)
+
+    def agenda(self, clock: Any) -> list[float]:
+        return sorted(float(holder[key]) for _, holder, key in self._dates(clock))
+
+    def working_lists(self, clock: Any) -> list[Any]:
+        return []
+
+    def _looks_ahead(self, mentioned: set[str]) -> bool:
+        """Records have a `service_end_date` too, and analysing them does no harm."""
+        reads_end = "service_end_date" in mentioned and "get_all_records" not in mentioned
+        return reads_end or not self._DATES.isdisjoint(mentioned)
+
+    def _dates(self, clock: Any) -> Iterator[tuple[str, dict[Any, Any], Any]]:
+        """What ends, and the dictionary and key under which its date is kept."""
+        for number, dates in clock.nodes[0].event_dates_dict.items():
+            yield from ((f"arrivals at node {number}", dates, name) for name in dates)
+        for node in clock.transitive_nodes:
+            for state in map(vars, node.all_individuals):
+                if state["service_end_date"] is not False:
+                    yield f"service at node {node.id_number}", state, "service_end_date"
+                elif node.reneging:
+                    yield f"patience at node {node.id_number}", state, "reneging_date"
+
+
+def set_capacity(resource: Any, capacity: float) -> None:
+    """Change the size of a SimPy resource, store or container, or the servers of a Ciw node.
+
+    Those who wait are let in at once. When it shrinks, those who are in service finish.
+    """
+    if hasattr(resource, "put_queue"):
+        resource._capacity = capacity
+        waiting = -1
+        while waiting != (waiting := len(resource.put_queue)):  # SimPy lets in one at a time
+            resource._trigger_put(None)
+    elif getattr(resource, "schedule", 0) is None and inf not in (resource.c, capacity):
+        _set_servers(resource, int(capacity))
+    else:
+        raise InputError(
+            f"The capacity of {resource!r} cannot be changed.",
+            "Give a SimPy resource, or a Ciw node with a finite number of servers and no schedule.",
+        )
+
+
+def _set_servers(node: Any, count: int) -> None:
+    on_duty = sorted((s for s in node.servers if not s.offduty), key=lambda s: not s.busy)
+    node.node_capacity += count - node.c
+    node.c, node.next_event_date = count, node.now  # Ciw takes this for the end of the shift
+    for server in on_duty[count:]:
+        server.shift_end, server.offduty = node.now, True
+        if not server.busy:
+            node.kill_server(server)
+    node.add_new_servers(max(count - len(on_duty), 0))
+    node.begin_service_if_possible_change_shift()
+    for _ in range(node.len_blocked_queue):
+        node.release_blocked_individual()

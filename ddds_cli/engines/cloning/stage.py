@@ -1,0 +1,194 @@
+"""Where worlds run, one at a time, and where they are copied."""
+
+import gc
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import cached_property
+from types import FunctionType
+from typing import Any, ClassVar
+
+from ddds_cli.engines.cloning.chance import streams
+from ddds_cli.engines.cloning.chance.draws import Diary, Draw
+from ddds_cli.engines.cloning.generators.recipes import Running
+from ddds_cli.engines.cloning.modules import home_of, usage_of
+from ddds_cli.engines.cloning.objects.archive import Archive, Archiver, LogCopier
+from ddds_cli.engines.cloning.objects.parts import Uncopyable, named
+from ddds_cli.engines.cloning.program import Program, code_slot
+from ddds_cli.engines.cloning.refusals import LenientCopier, no_clock, reachable, refusal
+from ddds_cli.engines.cloning.simulators import Simulator
+from ddds_cli.engines.cloning.statics import ABSENT, Names, Statics
+
+_YOUNG_OBJECTS = 300_000  # the collector rests while the stage is open, but not beyond this
+_turn = threading.RLock()  # modules' globals are the same for all threads
+
+
+@named
+class World:
+    """One running simulation, with all its state."""
+
+    system: Any  # what the model's start-up code returned
+    clock: Any
+    origin: float  # the clock's time when the start-up ended
+
+    def __init__(self, guest: Any, statics: list[Any]) -> None:
+        self.guest, self.statics = guest, statics  # the guest is an object of the caller's
+        self.shared: list[Any] = []
+        self.dates: dict[float, Draw] = {}
+        self.archive = Archive()
+
+
+class Stage:
+    """For the model that the class `adapter` uses. Without `rewrite`, it runs as it was written."""
+
+    current: ClassVar["Stage | None"] = None
+
+    def __init__(self, adapter: type, simulator: Simulator, *, rewrite: bool = True) -> None:
+        self.adapter, self.simulator = adapter, simulator
+        self.program, self.statics = Program(adapter, rewrite=rewrite), Statics()
+        self.scripts: dict[str, Any] = {}
+        self.stopped_clock: Any = None  # where `until_run` last stopped
+        self._undo: list[tuple[Any, Any]] = []
+        if rewrite:
+            self.program.swaps += [(code_slot(f), code) for f, code in simulator.new_code.items()]
+        with _turn, redirect_stdout(sys.stderr):
+            self.program.include([adapter, *simulator.modules], "adapter:")
+            self._add_slots(existed=True)
+
+    @contextmanager
+    def open(self) -> Iterator[None]:
+        """Swap in the rewritten code and the stand-ins. Seed the stream before anything runs."""
+        with _turn, ExitStack() as closing:
+            if Stage.current is not self:
+                closing.enter_context(streams.borrowed())
+                closing.enter_context(redirect_stdout(sys.stderr))
+                closing.callback(self._close, gc.isenabled())
+                gc.disable()
+                gc.callbacks.append(_while_collecting)
+                Stage.current, streams.Tracking.on = self, self.program.rewrite
+                self.statics.outside = self.statics.read()
+                if self._names.has_new():
+                    self._add_slots(existed=True)
+                self._swap_in()
+            yield
+
+    def _swap_in(self) -> None:
+        for slot, value in self.program.swaps[len(self._undo) :]:
+            self._undo.append((slot, slot.get()))
+            slot.put(value)
+
+    def _close(self, collects: bool) -> None:
+        self.statics.write(self.statics.outside)
+        while self._undo:
+            slot, value = self._undo.pop()
+            slot.put(value)
+        Stage.current, Diary.dates, self.stopped_clock = None, {}, None
+        gc.callbacks.remove(_while_collecting)
+        if collects:
+            gc.enable()
+
+    def within(self, world: World, action: Callable[..., Any], *arguments: Any) -> Any:
+        """Do something that may change the world."""
+        if gc.get_count()[0] > _YOUNG_OBJECTS:
+            gc.collect(1)
+        self.statics.write(world.statics)
+        sizes = self._names.sizes()
+        Diary.dates, Running.now = world.dates, True
+        try:
+            return action(*arguments)
+        finally:
+            Running.now = False
+            is_starting = not hasattr(world, "clock")
+            if (is_starting or self._names.sizes() != sizes) and self._names.has_new():
+                self._add_slots(existed=False)
+            world.statics = self.statics.read()
+
+    def start(self, guest: Any, build: Callable[[World], None]) -> World:
+        """`build` gives the world its `system`. The globals start as they are outside."""
+        world, self.stopped_clock = World(guest, self._own(self.statics.outside)), None
+        self.within(world, build, world)
+        if self.stopped_clock is None:
+            self.stopped_clock = self._clock_of(world)
+        world.clock, world.origin = self.stopped_clock, self.simulator.now(self.stopped_clock)
+        # A copy has nothing in common with other worlds, and no generators of its own.
+        return self.copy(world) if self.program.rewrite else world
+
+    def copy(self, world: World) -> World:
+        new: World
+        copier: LogCopier
+        try:
+            if world.archive.is_due():
+                copier = archiver = Archiver(*self._copying(world))
+                new = archiver.archived_copy(world, world.archive)
+                if archiver.has_made_logs:  # all later copies of this world are to share them
+                    vars(world).update(vars(new))
+                    return self.copy(world)
+            else:
+                new = (copier := LogCopier(*self._copying(world))).copy(world)
+        except Uncopyable as fault:
+            slots = zip(self.statics.slots, world.statics, strict=False)
+            raise refusal(fault.culprit, world, [*slots], self.program) from None
+        if copier.long_lists and copier.found_new_list():
+            world.archive.has_new_list = new.archive.has_new_list = True
+        return new
+
+    def include(self, values: Iterable[Any], path: str = "", *, existed: bool = True) -> None:
+        """More of the model's code, met while a world starts."""
+        first = len(self.statics.slots)
+        self.program.include(values, path)
+        self._swap_in()
+        self._add_slots(existed=existed)
+        if existed:
+            added = self.statics.slots[first:]
+            for slot, value in zip(added, self._own([slot.get() for slot in added]), strict=True):
+                slot.put(value)
+
+    @cached_property
+    def own_names(self) -> set[str]:
+        """The attributes that the model mentions, as opposed to its simulator."""
+        return {
+            name
+            for function in self.program.definitions.values()
+            if type(function) is FunctionType
+            and not str(function.__module__).startswith(("simpy.", "ciw."))
+            for name in usage_of(function.__code__).mentioned
+        }
+
+    def _copying(self, world: World) -> tuple[Any, ...]:
+        now, working = self.simulator.now(world.clock), self.simulator.working_lists(world.clock)
+        return self.program.definitions, world.shared, now, [*working, world.statics]
+
+    def _own(self, values: list[Any]) -> list[Any]:
+        return LenientCopier(self.program.definitions).copy(values)  # type: ignore[no-any-return]
+
+    def _clock_of(self, world: World) -> Any:
+        for root in (world.system, world.statics):
+            if isinstance(root, kind := self.simulator.clock_type):
+                return root
+            clocks = [each for *_, each in reachable(root, self.program) if isinstance(each, kind)]
+            if len(clocks) == 1:
+                return clocks[0]
+            if clocks:
+                break
+        raise no_clock(len(clocks), self.simulator.clock_name)
+
+    def _add_slots(self, *, existed: bool) -> None:
+        for slot in self.program.state_slots():
+            if slot.key in self.statics.keys:
+                continue
+            is_outside = existed and slot.owner not in self.program.scripts
+            if is_outside and not self.program.is_own(home_of(slot.owner)):
+                (copier := LenientCopier(self.program.definitions)).copy(slot.get())
+                if copier.left:  # a library's lock or cache
+                    continue
+            self.statics.add(slot, slot.get() if is_outside else ABSENT)
+        self._names = Names(self.program.owners.values())
+
+
+def _while_collecting(phase: str, _: Any, _before: list[bool] = []) -> None:  # noqa: B006
+    """For a model that calls the collector itself."""
+    if phase == "start":
+        _before[:], Running.now = [Running.now], False
+    elif _before:
+        Running.now = _before.pop()

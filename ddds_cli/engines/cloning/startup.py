@@ -1,0 +1,222 @@
+"""Running the model's own start-up code, a function or a script, up to where its clock starts."""
+
+import ast
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.util import decode_source
+from os import PathLike
+from pathlib import Path
+from types import FrameType, FunctionType, ModuleType
+from typing import Any
+
+from ddds_cli.engines.cloning.chance.stand_ins import stand_in
+from ddds_cli.engines.cloning.generators.compiling import placeholder
+from ddds_cli.engines.cloning.generators.syntax import SCOPES, expression, statements
+from ddds_cli.engines.cloning.modules import definitions_in, has_own_state
+from ddds_cli.engines.cloning.objects.parts import named
+from ddds_cli.engines.cloning.program import compiled
+from ddds_cli.engines.cloning.stage import Stage
+from ddds_cli.engines.cloning.statics import slots_in
+from ddds_cli.errors import InputError, suggest
+from ddds_cli.places import ORIGIN
+
+
+@named
+class Started:
+    """The variables of the start-up code, as attributes. A script's globals can also be set."""
+
+    _ddds_script: ModuleType | None
+
+    def __getattr__(self, name: str) -> Any:
+        known = vars(script) if (script := vars(self).get("_ddds_script")) else {}
+        if name not in known or name.startswith("__"):
+            names = [each for each in (*vars(self), *known) if not each.startswith("_")]
+            raise AttributeError(f"The start-up has no variable `{name}`. {suggest(name, names)}")
+        return known[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self) or not self._ddds_script:
+            raise InputError(
+                f"Setting `{name}` would not reach the processes, which have their own variables.",
+                "Change an attribute of an object that they hold, or a global.",
+            )
+        getattr(self, name)  # a misspelt name would do nothing
+        setattr(self._ddds_script, name, value)
+
+
+class _Stop(BaseException):
+    pass
+
+
+def until_run(
+    start: Callable[..., object] | str | PathLike[str] | ModuleType, /, *values: Any, **named: Any
+) -> Any:
+    """Call `start` with these arguments, and stop it where it calls `env.run`.
+
+    `start` may also be a script, by its path from the calling file. It runs as `__main__`, `values`
+    are its command line, and `named` replace its top-level constants. Returns the variables that
+    the stopped code had, as attributes.
+    """
+    if not (stage := Stage.current):
+        remedy = "Call it in the `build` of a `SimPyModel` or `CiwModel`."
+        raise InputError("`until_run` is called outside a model.", remedy)
+    started, here = Started(), sys._getframe()
+    script = None if callable(start) else _script(stage, start, here.f_back.f_globals)  # type: ignore[union-attr]
+    vars(started)["_ddds_script"] = script and script.module
+    stage.stopped_clock = None
+
+    def stop(clock: Any, caller: FrameType | None) -> None:
+        while caller and caller is not here and not stage.stopped_clock:
+            name = str(caller.f_globals.get("__name__"))
+            if caller.f_code.co_name != "<module>" and not name.startswith(("ddds_cli.", "simpy.")):
+                vars(started).update({**caller.f_locals, **vars(started)})
+            caller = caller.f_back
+        stage.stopped_clock = stage.stopped_clock or clock
+        raise _Stop
+
+    with _stopping(stage.simulator.run_methods, stop), suppress(_Stop):
+        script.run(values, named) if script else start(*values, **named)  # type: ignore[operator]
+    if stage.stopped_clock is None:
+        raise InputError(
+            f"`{getattr(start, '__name__', start)}` ended without running a simulation.",
+            f"Give `until_run` the code that runs the `{stage.simulator.clock_name}`.",
+        )
+    return started
+
+
+@contextmanager
+def _stopping(methods: tuple[FunctionType, ...], stop: Callable[..., None]) -> Iterator[None]:
+    """By their code, as a class that is changed often loses Python's caches for good."""
+    thread = threading.get_ident()
+
+    def replacement(*values: Any, _ddds_instead: Any, **named: Any) -> Any:
+        return _ddds_instead(*values, **named)
+
+    def instead_of(method: FunctionType) -> Callable[..., Any]:
+        original = FunctionType(method.__code__, method.__globals__, None, method.__defaults__)
+
+        def instead(clock: Any, *values: Any, **named: Any) -> Any:
+            if threading.get_ident() == thread:
+                stop(clock, sys._getframe(1))
+            return original(clock, *values, **named)
+
+        return instead
+
+    with ExitStack() as undo:
+        for method in methods:
+            changes = {"__kwdefaults__": {"_ddds_instead": instead_of(method)}}
+            for name, value in (changes | {"__code__": replacement.__code__}).items():
+                undo.callback(setattr, method, name, getattr(method, name))
+                setattr(method, name, value)
+        yield
+
+
+def _script(stage: Stage, name: Any, caller: dict[str, Any]) -> "Script":
+    is_module = isinstance(name, ModuleType)
+    folder = Path(caller.get("__file__", "")).parent
+    label = stage.program.label(name) if is_module else Path(name).as_posix()
+    if label not in stage.scripts:
+        namespace = vars(name) if is_module else caller
+        path = Path(namespace["__file__"]) if is_module else folder / name
+        if not path.is_file():
+            remedy = "Give its path from the folder of this file, as plain text in the call."
+            raise InputError(f"There is no script `{label}`.", remedy)
+        stage.scripts[label] = Script(stage, f"script {label}", path, namespace)
+    return stage.scripts[label]  # type: ignore[no-any-return]
+
+
+class Script:
+    """It runs anew for each world, in one module whose globals are all the world's.
+
+    Its functions and classes would be new each time, too. The first of each is kept instead, and
+    is given the attributes and defaults of the later ones.
+    """
+
+    def __init__(self, stage: Stage, label: str, path: Path, beside: dict[str, Any]) -> None:
+        self._stage, self._label, self._path = stage, label, path
+        self._first: dict[int, Any] = {}
+        self._imports: set[int] = set()
+        self._constants: dict[str, Any] = {}
+        self.module = ModuleType("__main__")
+        vars(self.module).update(__file__=str(path), __builtins__=beside["__builtins__"])
+        vars(self.module).update({ORIGIN: str(path), "__package__": beside.get("__package__")})
+        if self._is_bundled(beside):
+            relative = path.relative_to(Path(beside["__file__"]).parent)
+            vars(self.module)[ORIGIN] = str(Path(beside[ORIGIN]).parent / relative)
+        tree = (marks := _Marks()).visit(ast.parse(decode_source(path.read_bytes()), path))
+        self._assigned = marks.assigned
+        self.code = compiled(tree, str(path), rewrite=stage.program.rewrite, script=self)
+        stage.program.include_script(label, self.module, self.code)
+        stage.include([])
+
+    def _is_bundled(self, beside: dict[str, Any]) -> bool:
+        return ORIGIN in beside and self._path.is_relative_to(Path(beside["__file__"]).parent)
+
+    def run(self, arguments: tuple[Any, ...], constants: dict[str, Any]) -> None:
+        for name in constants.keys() - self._assigned:
+            cause = f"`{self._path.name}` assigns no `{name}` at its top level."
+            raise InputError(cause, suggest(name, sorted(self._assigned)))
+        self._constants, former = constants, (sys.argv, sys.path[:])
+        sys.argv = [str(self._path), *map(str, arguments)]
+        sys.path.insert(0, str(self._path.parent))
+        try:
+            exec(self.code, vars(self.module))
+        finally:
+            sys.argv, sys.path[:] = former
+
+    # The script calls the following.
+
+    def constant(self, name: str, value: Any) -> Any:
+        return self._constants.get(name, value)
+
+    def imported(self, line: int) -> None:
+        namespace = vars(self.module)
+        if line not in self._imports:
+            self._imports.add(line)
+            self._stage.include([each for name, each in namespace.items() if name[:2] != "__"], "")
+        namespace.update({name: stand_in(value) for name, value in namespace.items()})
+
+    def defined(self, line: int) -> Callable[[Any], Any]:
+        def first_of(new: Any) -> Any:
+            if not isinstance(new, FunctionType | type):
+                return new
+            if (first := self._first.setdefault(line, new)) is new:
+                self._stage.include([new], f"{self._label}:", existed=False)
+                return new
+            slots = {slot.key: slot for slot in self._stage.statics.slots}
+            paths = {id(owner): path for path, owner in self._stage.program.owners.items()}
+            for path, owner in definitions_in(paths.get(id(first), ""), new, set()):
+                if not isinstance(owner, type) or has_own_state(owner):
+                    for slot in (each for each in slots_in(path, owner) if each.key in slots):
+                        slots[slot.key].put(slot.get())
+            return first
+
+        return first_of
+
+
+class _Marks(ast.NodeTransformer):
+    """Lets the script tell of its imports, definitions and constants."""
+
+    def __init__(self) -> None:
+        self.assigned: set[str] = set()
+        self._script = ast.Constant(placeholder("script"))
+
+    def visit(self, node: Any) -> Any:
+        match node:
+            case ast.ImportFrom("__future__"):
+                return node
+            case ast.Import() | ast.ImportFrom():
+                call = f"SCRIPT.imported({node.lineno})"
+                return [node, *statements(call, node, SCRIPT=self._script)]
+            case ast.FunctionDef() | ast.ClassDef():
+                call, at = f"SCRIPT.defined({node.lineno})", [*node.decorator_list, node][0]
+                node.decorator_list.insert(0, expression(call, at, SCRIPT=self._script))
+            case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value) if (
+                value
+            ):
+                self.assigned.add(name)
+                call = f"SCRIPT.constant({name!r}, VALUE)"
+                node.value = expression(call, node, SCRIPT=self._script, VALUE=value)
+        return node if isinstance(node, SCOPES) else self.generic_visit(node)

@@ -1,0 +1,118 @@
+"""A particle of a running simulation, and how settings get to it."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from types import CodeType, FunctionType, GeneratorType, MethodType
+from typing import Any
+
+from ddds_cli.contract.sensors import declared_sensors
+from ddds_cli.contract.settings import declared_settings
+from ddds_cli.engines.cloning.modules import definitions_in, usage_of
+from ddds_cli.engines.cloning.refusals import reachable
+from ddds_cli.engines.cloning.stage import Stage, World
+
+_AFTER_BUILD = ("write", "read", "log_likelihood", "sensor_deviation", "observe", "readings")
+_ANY_NAME = {"getattr", "vars", "asdict", "value_of"}
+
+
+class Ward:
+    """A world, and how many particles point to it."""
+
+    __slots__ = ("holders", "world")
+
+    def __init__(self, world: World) -> None:
+        self.world, self.holders = world, 0
+
+
+class Particle:
+    """Its dictionaries are replaced, never changed, so that children can share them."""
+
+    __slots__ = ("hidden", "is_copy", "model", "row", "totals", "ward")
+
+    def __init__(
+        self,
+        ward: Ward,
+        row: dict[str, float],
+        totals: dict[str, float],
+        hidden: dict[str, float],
+        is_copy: bool,
+        model: Any = None,
+    ) -> None:
+        self.ward = ward
+        self.row = row  # what was last read; a counter covers the last span
+        self.totals = totals  # of the counters, at the end of that span
+        self.hidden = hidden
+        self.is_copy = is_copy  # so that its delays are drawn again before it moves
+        self.model = model  # whose settings its world has; None if that is not known
+        ward.holders += 1
+
+    def __del__(self) -> None:
+        self.ward.holders -= 1
+
+    def __deepcopy__(self, memo: object) -> "Particle":
+        return Particle(self.ward, self.row, self.totals, self.hidden, self.is_copy, self.model)
+
+    def child(self) -> "Particle":
+        return Particle(self.ward, self.row, self.totals, self.hidden, True, self.model)
+
+    def own_world(self, stage: Stage) -> World:
+        if self.ward.holders > 1:
+            own = Ward(stage.copy(self.ward.world))
+            self.ward.holders, own.holders, self.ward = self.ward.holders - 1, 1, own
+        return self.ward.world
+
+
+def dress(guest: Any, model: Any, hidden: Mapping[str, float]) -> bool:
+    """Give a world's own instance of the model these values. Says whether any has changed."""
+    values = {field.name: getattr(model, field.name) for field in fields(model)} | dict(hidden)
+    own = vars(guest)
+    if changed := any(name not in own or own[name] != value for name, value in values.items()):
+        own.clear()  # of cached properties, too
+        own.update(values)
+    if surroundings := vars(model).get("_surroundings"):
+        own["_surroundings"] = surroundings
+    return changed
+
+
+def names_in_reach(model: Any, stage: Stage, world: World) -> set[str]:
+    """The settings and hidden parameters that something reads after `build`."""
+    if (known := vars(model).get("_in_reach")) is not None:
+        return known  # type: ignore[no-any-return]
+    methods = _own_methods(type(model))
+    names = {setting for sensor in declared_sensors(model).values() for setting in sensor.settings}
+    codes = [code for name in _AFTER_BUILD for code in methods.get(name, ())]
+    roots = [world.system, world.clock, world.statics]
+    parts = [part for *_, part in reachable(roots, stage.program)]
+    if any(part is world.guest for part in parts):  # the system holds `self`
+        own = {code for codes in methods.values() for code in codes}
+        codes += [code for code in map(_code_of, parts) if code]
+        others = map(_code_of, stage.program.definitions.values())
+        codes += [code for code in others if code and not _is_among(code, own)]
+    for code in codes:
+        usage = usage_of(code)
+        codes += [each for name in usage.mentioned - names for each in methods.get(name, ())]
+        names |= usage.mentioned
+        if usage.read_globals & _ANY_NAME:
+            names |= {*declared_settings(type(model)), *model.priors()}
+    vars(model)["_in_reach"] = names
+    return names
+
+
+def _own_methods(model: type) -> dict[str, list[CodeType]]:
+    methods: dict[str, list[CodeType]] = {}
+    for base in (each for each in model.__mro__ if not each.__module__.startswith("ddds_cli.")):
+        for name, member in vars(base).items():
+            found = (_code_of(each) for _, each in definitions_in(name, member, set()))
+            methods.setdefault(name, []).extend(filter(None, found))
+    return methods
+
+
+def _is_among(code: CodeType, others: set[CodeType]) -> bool:
+    return any(code.co_qualname == other.co_qualname for other in others)
+
+
+def _code_of(part: Any) -> CodeType | None:
+    part = part.__func__ if type(part) is MethodType else part
+    if type(part) is GeneratorType:
+        return part.gi_code
+    return part.__code__ if type(part) is FunctionType else None

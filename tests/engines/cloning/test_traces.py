@@ -1,0 +1,99 @@
+"""A world that is replaced by its copy after every event must do what plain SimPy does."""
+
+import gc
+import importlib
+import sys
+
+import pytest
+
+from ddds_cli.engines.cloning import saving
+from ddds_cli.engines.cloning.simulators import SimPy
+from ddds_cli.engines.cloning.stage import Stage
+from tests.engines.cloning import zoo
+
+# When plain SimPy's processes are collected, some of the zoo's yield in a `finally`.
+pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+EVENTS = {"records": 1200}
+
+
+class Adapter:
+    pass
+
+
+@pytest.fixture(autouse=True)
+def fresh_zoo():
+    importlib.reload(zoo)
+
+
+def plain_trace(model, events):
+    env, log = zoo.started(model)
+    times = []
+    for _ in range(events):
+        env.step()
+        times.append(env.now)
+    trace = times, list(log)
+    del env
+    gc.collect()
+    return trace
+
+
+def start(stage, model):
+    return stage.start(None, lambda world: setattr(world, "system", zoo.started(model)))
+
+
+@pytest.mark.parametrize("name", [model.__name__ for model in zoo.MODELS])
+def test_copying_after_every_event_changes_nothing(name):
+    stage, times, events = Stage(Adapter, SimPy()), [], EVENTS.get(name, 400)
+    with stage.open():
+        world = start(stage, getattr(zoo, name))
+        for event in range(events):
+            parent, world = world, stage.copy(world)
+            if event % 7 == 0:  # neither the parent's further life nor its end may matter
+                stage.within(parent, parent.clock.step)
+            if event % 97 == 0:
+                del parent
+                stage.within(world, gc.collect, 0)
+                (world,) = saving.load(stage, saving.save(stage, [world]), world)
+            stage.within(world, world.clock.step)
+            times.append(world.clock.now)
+        log = stage.within(world, list, world.system[1])
+    assert len(log) > 15
+    assert (times, log) == plain_trace(getattr(zoo, name), events)
+
+
+def test_code_outside_the_model_notices_nothing():
+    def facts():
+        return dict(vars(zoo)), zoo.Machine.work.__code__, zoo.Machine.built, [*zoo.ORDERS]
+
+    before, stage = facts(), Stage(Adapter, SimPy())
+    with stage.open():
+        for model in (zoo.statics, zoo.interrupts):
+            world = start(stage, model)
+            stage.within(world, world.clock.run, 20)
+        assert zoo.Machine.work.__code__ is not before[1]
+    del world
+    gc.collect()
+    assert facts() == before
+    assert gc.isenabled()
+
+
+def test_tracebacks_and_debuggers_see_the_users_lines():
+    def lines_run(env):
+        seen = []
+
+        def trace(frame, event, _):
+            if event == "line" and frame.f_code.co_name == "order":
+                seen.append((frame.f_code.co_filename, frame.f_lineno))
+            return trace
+
+        former = sys.gettrace()
+        sys.settrace(trace)
+        env.run(15)
+        sys.settrace(former)
+        return set(seen)
+
+    stage = Stage(Adapter, SimPy())
+    with stage.open():
+        world = stage.copy(start(stage, zoo.statics))
+        seen = stage.within(world, lines_run, world.clock)
+    assert seen == lines_run(zoo.started(zoo.statics)[0])
