@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special, stats
 
 from benchmarks.measure import Figure, report
-from ddds_cli.fitting.run import fit
+from ddds_cli import fit
 from tests.fitting import known, outbreak
 
 RIDGE = """

@@ -34,6 +34,9 @@ from .filtering.filter_settings import FilterSettings as FilterSettings
 from .filtering.marginals import Estimate as Estimate
 from .filtering.particle_filter import ParticleFilter as ParticleFilter
 from .filtering.particle_filter import Step as Step
+from .fitting.estimates import FitProgress as FitProgress
+from .fitting.result import Fit as Fit
+from .fitting.run import fit as fit
 from .live.assimilation import Assimilated as Assimilated
 from .live.assimilation import assimilate as assimilate
 from .live.emulator import emulate as emulate

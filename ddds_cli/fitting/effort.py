@@ -15,7 +15,7 @@ from ddds_cli.fitting.sampling.sampler import Effort
 # A step's fixed work is that of moving about this many numbers in arrays, or this many objects.
 NUMBERS_PER_OVERHEAD, OBJECTS_PER_OVERHEAD = 4000, 2
 LEAST_OVERHEAD, MOST_OVERHEAD = 32, 1000
-FEWEST_PARTICLES = 24
+FEWEST_PARTICLES, MOST_PARTICLES = 24, 50_000
 OVERHEADS_PER_RUN = 5000  # the most work in one run, unless the study's `particles` asks for more
 DRAWS, DEAR_DRAWS = 1000, 400
 _TRIAL_PARTICLES = 4
@@ -27,7 +27,7 @@ def effort_for(problem: Problem, draws: int | None) -> Effort:
         overhead = int(min(max(NUMBERS_PER_OVERHEAD / numbers, LEAST_OVERHEAD), MOST_OVERHEAD))
     fewest = max(overhead // 8, FEWEST_PARTICLES)
     affordable = OVERHEADS_PER_RUN * overhead // len(problem.observations)
-    most = max(min(affordable, 50 * overhead), problem.cell.filter_settings.particles, fewest)
+    most = max(min(affordable, MOST_PARTICLES), problem.cell.filter_settings.particles, fewest)
     usual = DRAWS if overhead > 4 * LEAST_OVERHEAD else DEAR_DRAWS
     return Effort(draws or usual, overhead, fewest, most)
 

@@ -44,7 +44,7 @@ class FitFolder:
                 raise InputError(cause, "Choose another --out.", place)
 
     def open(self, files: Mapping[str, bytes], *, overwrite: bool) -> dict[str, Any]:
-        """Gives the estimates that were made before. A line that a kill cut short is passed over."""
+        """Gives the estimates made before. A line that a kill cut short is passed over."""
         self.check(files, overwrite=overwrite)
         with reporting_disk_errors(self.path):
             self.path.mkdir(parents=True, exist_ok=True)

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from ddds_cli import InputError, load_study
+from ddds_cli import InputError, fit, load_study
 from ddds_cli.fitting.problem import log_likelihood
-from ddds_cli.fitting.run import fit, pose
+from ddds_cli.fitting.run import pose
 from ddds_cli.notices import Notices
 from tests.fitting import known
 from tests.runner.test_dask import cluster  # noqa: F401
