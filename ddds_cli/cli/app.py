@@ -19,6 +19,7 @@ from ddds_cli.signals import interruptible
 COMMANDS = (
     "sweep",
     "analyze",
+    "tune",
     "status",
     "merge",
     "init",
