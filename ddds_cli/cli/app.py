@@ -20,6 +20,7 @@ COMMANDS = (
     "sweep",
     "analyze",
     "tune",
+    "tune",
     "status",
     "merge",
     "init",

@@ -1,9 +1,11 @@
 """HTML pages. They hold no script, and fetch nothing."""
 
+import re
 from base64 import b64encode
 from functools import cache
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from ddds_cli.text import printable
 
@@ -26,4 +28,11 @@ def _environment(package: str) -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda content: b64encode(content).decode()
+    environment.filters["prose"] = _prose
     return environment
+
+
+def _prose(text: str) -> Markup:
+    """With `this` as code, and no line break inside dt = 1 or 5 %."""
+    bound = re.sub(r" = |(?<=\d) (?=%|m?s\b)", lambda gap: gap[0].replace(" ", "\xa0"), text)
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(bound)))

@@ -19,6 +19,8 @@ from ddds_cli.reports import canvas as c
 MAX_CONDITIONS = 4
 COST_SPREAD = 0.3
 MAX_SIZES = 4
+MARKERS = "o^s"
+OUTLINE: c.Style = {"edgecolors": c.INK, "linewidths": 0.4}
 
 
 def cost_plots(findings: Findings) -> Iterator[c.Sketch]:
@@ -43,6 +45,10 @@ def _cost_plot(findings: Findings, name: str, label: str, costs: Floats) -> c.Dr
     scores = means(grid.values(metric.name))
     choices = [factor for factor in grid.varied if grid.is_choice(factor)]
     hue = next((factor for factor in choices if factor != "particles"), "particles")
+    few = [
+        f for f in choices if f not in (hue, "particles") and len(grid.factors[f]) <= len(MARKERS)
+    ]
+    shape = "filter" if "filter" in few else next(iter(few), None)
     levels = grid.factors[hue]
     palette = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, len(levels))))
     for row, (contest, pick) in zip(panels, shown, strict=True):
@@ -54,8 +60,9 @@ def _cost_plot(findings: Findings, name: str, label: str, costs: Floats) -> c.Dr
             axes.vlines(costs[cells], scores.low[cells], scores.high[cells], c.PALE_GREY, lw=0.6)
             staircase = (costs[front], scores.mean[front])
             axes.step(*staircase, where="post", color=c.INK, lw=0.8, label="Pareto front")
-            points = (costs[cells], contest.score, _areas(grid, cells))
-            axes.scatter(*points, colours, edgecolors=c.INK, linewidths=0.4, zorder=3)
+            points = (costs[cells], contest.score, _areas(grid, cells), colours)
+            for marker, own in _by_marker(grid, shape, cells):
+                axes.scatter(*(each[own] for each in points), marker=marker, zorder=3, **OUTLINE)
             if pick.status == "shown":
                 ring: c.Style = {"ms": 13, "mfc": "none", "mec": c.VERMILION, "mew": 1.3}
                 axes.plot(costs[pick.cell], pick.score, "o", label="Recommended", **ring)
@@ -72,11 +79,19 @@ def _cost_plot(findings: Findings, name: str, label: str, costs: Floats) -> c.Dr
     key.set_label(c.factor_label(grid.manifest, hue))
     c.label_levels(key.ax.yaxis, levels, most=10)
     _size_key(panels[-1][1], grid)
-    c.add_legend(figure, 2 + MAX_SIZES)
+    for marker, level in zip(MARKERS, grid.factors[shape] if shape else (), strict=False):
+        label = c.shortened(settings_text({str(shape): level}))
+        panels[-1][1].scatter([], [], 25, "white", marker=marker, label=label, **OUTLINE)
+    c.add_legend(figure, 4 if shape else 2 + MAX_SIZES)
     caption = "Each dot is a cell, with its 95 % interval. The right scale is logarithmic."
     if len(shown) < len(findings.contests):
         caption += f" Only the first {len(shown)} conditions are drawn."
     return c.Drawing(f"{name}-{metric.name}", f"Accuracy against {name}", caption, figure)
+
+
+def _by_marker(grid: Grid, factor: str | None, cells: Indices) -> list[tuple[str, Indices]]:
+    levels = grid.positions[factor][cells] if factor else np.zeros(len(cells), int)
+    return [(MARKERS[level], np.flatnonzero(levels == level)) for level in np.unique(levels)]
 
 
 def _areas(grid: Grid, cells: Indices) -> Floats:
@@ -95,4 +110,4 @@ def _size_key(axes: Axes, grid: Grid) -> None:
     shown = np.linspace(0, len(counts) - 1, min(len(counts), MAX_SIZES)).round().astype(int)
     for position, area in zip(shown, _area(grid, shown) if counts else (), strict=True):
         label = f"N = {counts[position]:,}"
-        axes.scatter([], [], area, c.PALE_GREY, edgecolors=c.INK, linewidths=0.4, label=label)
+        axes.scatter([], [], area, c.PALE_GREY, label=label, **OUTLINE)

@@ -82,8 +82,8 @@ def _sampled_size(findings: Findings) -> Iterator[str]:
     if found and is_active and found.fit < GOOD_FIT * (found.ceiling or 1):
         yield (
             f"The surrogate predicts only {percent(found.fit, 0)} of the variance between cells, "
-            "and the shares are of that part alone. Raise `sample`"
-            + (", or narrow the ranges." if found.ceiling else ", and use 2 replications or more.")
+            "and the shares are of that part alone. Raise `sample` or `replications`, or narrow "
+            "the ranges."
         )
 
 
@@ -112,6 +112,10 @@ def _no_better(findings: Findings, cells: Indices) -> Iterator[str]:
     grid, metric, trust = findings.grid, findings.metric, findings.trust
     if metric.is_ranked and metric.name not in DIAGNOSTIC_SCORES and not grid.manifest.baseline:
         yield "There is no baseline, and a simulation that sees no data may score just as well."
+    elif grid.design == "sample":  # one of its cells has too few runs to show a gain
+        gain = mean(trust.gain.mean[cells])
+        if gain <= 0:
+            yield "On average over the sample, the filter does not beat the no-data baseline."
     elif (doubtful := cells[trust.no_gain[cells]]).size:
         worse = int((trust.gain.high[cells] < 0).sum())
         yield (
