@@ -6,14 +6,12 @@ from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 
-import numpy as np
-
 from ddds_cli.contract.calendar import Calendar
 from ddds_cli.data import passes
 from ddds_cli.data.clock import Clock
 from ddds_cli.data.columns.sensors import SensorColumns
 from ddds_cli.data.forms.log import WholeLog
-from ddds_cli.data.forms.paces import LATE, own_beat
+from ddds_cli.data.forms.paces import learn_paces
 from ddds_cli.data.opening import begun, describe, prepare, quiet_rows
 from ddds_cli.data.plausibility.survey import Survey, Wanted, survey_of
 from ddds_cli.data.plausibility.values import Expectation
@@ -173,21 +171,8 @@ class Feed:
         wanted = Wanted(dt, timeline.longest_gap, has_start, values, timeline.counters, inputs)
         clock = replace(deepcopy(timeline.clock), heading=self._table.heading)
         survey = survey_of(items, clock, wanted, self._report.notices)
-        rows = Decimal(np.median(np.diff(survey.times))) if len(survey.times) > 1 else dt
-        for name, times in survey.own_times.items():
-            if not 2 < len(times) < len(survey.times) or timeline.has_totals:
-                continue
-            beat = task.beats[name] = own_beat(times)
-            options = timeline.options
-            is_free = options.intervals != "regular" and options.empty_counts == "auto"
-            if beat and beat >= LATE * max(dt, rows) and is_free and not survey.is_newest_first:
-                task.slow.add(name)
-                self._report.notices.once(
-                    f"slow {name}",
-                    f"`{name}` comes every {timeline.describe(beat)}, and each value is taken to "
-                    f"cover that time. If it covers only its own row, set `data.empty_counts: "
-                    f"lost`.",
-                )
+        if not (timeline.has_totals or survey.is_newest_first):
+            learn_paces(survey.times, survey.own_times, timeline)
         return survey
 
     def _check(

@@ -44,6 +44,7 @@ class Task:
     # From a survey of a file: for a counter, its own regular distance, or None if it has none.
     beats: dict[str, Decimal | None] = field(default_factory=dict)
     slow: set[str] = field(default_factory=set)  # the counters that skip rows as a rule
+    apart: set[str] = field(default_factory=set)  # those that have rows of their own
 
 
 class Timeline:

@@ -29,7 +29,9 @@ class Counts:
         self.guessed_first = False  # whether the first row's counts were only assumed to cover `dt`
         self.lost: Counter[str] = Counter()  # per counter, its empty rows less its values
 
-    def span(self, numbers: Numbers, end: Decimal, given: Decimal | None, place: Place) -> Span:
+    def span(
+        self, numbers: Numbers, end: Decimal, given: Decimal | None, has_inputs: bool, place: Place
+    ) -> Span:
         """`given` is the start, if the row has one."""
         timeline, position, reached = self.timeline, self.position, self.position.reached
         assert reached is not None
@@ -44,7 +46,7 @@ class Counts:
         if given is not None and not earliest <= given < end:
             cause = "This interval is empty, or starts before the one above it ends."
             raise InputError(cause, "Correct it, or write `data: {columns: {start: none}}`.")
-        present = tuple(numbers)
+        present = (*numbers, *["an input"] * has_inputs)
         spans = {n: end - paces[n].last if n in paces else end - reached for n in numbers}
         numbers = {n: v for n, v in numbers.items() if timeline.screened(n, v, spans[n], place)}
         position.paces = paces
@@ -66,6 +68,9 @@ class Counts:
         for name in pending:
             if paces[name].tally_from is None:
                 paces[name].tally_from = start
+                timeline.account.remarks[f"pending {name}"] = (
+                    f"`{name}` is not due in every row: each value covers the time since its last."
+                )
         if given is None:
             if is_first:
                 numbers = self._first_numbers(numbers, end - reached, end - start, place)
@@ -94,7 +99,9 @@ class Counts:
             )
             length = self.paces.advance(pace, end, name)
             covered[name] = given if given is not None else None if is_early else end - length
-            pace.is_sure = not is_silent or bool(set(present) & set(paces) and not period)
+            pace.is_sure = not is_silent or (
+                not period and self.paces.is_own_row(name, pace, present)
+            )
             pace.beside = pace.beside if is_silent else present
         return covered, pending
 

@@ -56,7 +56,7 @@ class Intervals:
             span = self.totals.span(numbers, end, place)
         else:
             given = None if given is None else given + position.shift
-            span = self.counts.span(numbers, end, given, place)
+            span = self.counts.span(numbers, end, given, bool(inputs), place)
         position.reached, position.interval, timeline.lost = end, end - span.start, False
         position.inputs |= inputs
         values = {

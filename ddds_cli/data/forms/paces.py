@@ -3,7 +3,7 @@
 A counter covers the time since its own last value, unless that value was due and did not come.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 
 import numpy as np
@@ -18,7 +18,33 @@ LONGEST = 10  # times the usual interval; anything longer is a gap
 _REGULAR_SHARE = 0.8
 
 
-def own_beat(times: Floats) -> Decimal | None:
+def learn_paces(rows: Floats, own_times: Mapping[str, Floats], timeline: Timeline) -> None:
+    """From the times of all a file's rows, and of those in which each counter has a value."""
+    task, options = timeline.task, timeline.options
+    is_free = options.intervals != "regular" and options.empty_counts == "auto"
+    for name, times in own_times.items():
+        if not 2 < len(times) < len(rows):
+            continue
+        others = np.concatenate([[], *(t for other, t in own_times.items() if other != name)])
+        if len(others) > 2 and np.isin(times, others).mean() < 1 - _REGULAR_SHARE:
+            task.apart.add(name)
+        beat = task.beats[name] = _own_beat(times)
+        usual = max(timeline.dt, Decimal(np.median(np.diff(rows))))
+        if (
+            beat
+            and beat >= LATE * usual
+            and is_free
+            and np.diff(times).min() >= float(LATE * usual)
+        ):
+            task.slow.add(name)
+            timeline.notices.once(
+                f"slow {name}",
+                f"`{name}` comes every {timeline.describe(beat)}, and each value is taken to "
+                "cover that time. If it covers only its own row, set `data.empty_counts: lost`.",
+            )
+
+
+def _own_beat(times: Floats) -> Decimal | None:
     """The distance of which nearly all distances between these times are multiples, if any."""
     distances = np.diff(times)
     if not (distances := distances[distances > 0]).size:
@@ -54,23 +80,27 @@ class Paces:
         return length
 
     def is_lost(self, name: str, pace: Pace, end: Decimal, present: Collection[str]) -> bool:
-        """Whether a counter that is silent in a row with these sensors should have had a value."""
-        timeline, elapsed = self.timeline, end - pace.last
-        if (said := timeline.options.empty_counts) != "auto":
+        """Whether a counter that is silent in a row with these sensors and inputs was due."""
+        elapsed = end - pace.last
+        if (said := self.timeline.options.empty_counts) != "auto":
             return said == "lost"
         if period := self.periods.get(name):
             return elapsed >= period
+        if self.is_own_row(name, pace, present):
+            return True
         if self.mode == "regular":
             return elapsed >= (1 - JITTER) * self.dt
-        beat = self.beat_of(name, pace)
-        nearest = max(round(elapsed / beat), 1) * beat if beat else self.dt
-        is_irregular = name in timeline.task.beats and not beat
-        if elapsed == nearest and not is_irregular:
-            return True
-        companions = set(pace.beside or timeline.sensors).intersection(present)
-        if not present or companions.intersection(timeline.counters):
-            return bool(companions) or not timeline.study.inputs.columns or not beat
-        return bool(companions and beat and abs(elapsed - nearest) <= JITTER * beat)
+        if not (beat := self.beat_of(name, pace)):
+            return elapsed == self.dt and name not in self.timeline.task.beats
+        off = abs(elapsed - max(round(elapsed / beat), 1) * beat)
+        return off <= (JITTER * beat if set(pace.beside or present) & set(present) else 0)
+
+    def is_own_row(self, name: str, pace: Pace, present: Collection[str]) -> bool:
+        """Counters share their rows, unless the data show otherwise. An empty row is everyone's."""
+        timeline = self.timeline
+        if name in timeline.task.apart or (timeline.layout.form == "long" and timeline.is_live):
+            return not present or any(n in present for n in pace.beside if n in timeline.counters)
+        return not present or any(other in present for other in timeline.counters)
 
     def beat_of(self, name: str, pace: Pace) -> Decimal | None:
         return self.periods.get(name) or pace.beat or self.timeline.task.beats.get(name)
