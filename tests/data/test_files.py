@@ -10,6 +10,7 @@ from openpyxl import Workbook
 
 from ddds_cli import InputError
 from tests.data.saving import xlsx, zipped
+from tests.test_manual import follow
 
 HEADER = "time,arrivals,departures\n"
 NAMES = HEADER.strip().split(",")
@@ -187,3 +188,8 @@ def test_an_output_cannot_overwrite_one_of_several_files(ddds, run):
     Path("more.csv").write_text(counts(3))
     assert "another use" in ddds("assimilate", "study.yaml", "*.csv", "--out", "more.csv").stderr
     assert len(ddds("assimilate", "study.yaml", "more.csv", "data.csv").stdout.splitlines()) == 4
+
+
+def test_the_manuals_example(ddds):
+    follow("data-files.md", ddds)
+    assert len(ddds("assimilate", "ward.yaml", "visits.csv").stdout.splitlines()) == 4
