@@ -20,7 +20,6 @@ COMMANDS = (
     "sweep",
     "analyze",
     "tune",
-    "tune",
     "status",
     "merge",
     "init",
