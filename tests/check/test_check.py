@@ -150,7 +150,7 @@ def test_a_sweep_is_checked_before_it_writes_or_deletes(study_with, ddds, monkey
 
 
 def test_an_unfinished_check_is_reported_and_the_sweep_goes_on(study_with, ddds, monkeypatch):
-    monkeypatch.setattr(run, "check_model", lambda study: run.ModelCheck("it took too long"))
+    monkeypatch.setattr(run, "check_model", lambda *_: run.ModelCheck("it took too long"))
     result = ddds("sweep", study_with("Walk", " pass"), "-j", 1)
     assert result.exit_code == 0
     assert result.stderr.count("not finished: it took too long") == 1

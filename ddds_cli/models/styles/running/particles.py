@@ -84,10 +84,14 @@ def names_in_reach(model: Any, stage: Stage, world: World) -> set[str]:
     roots = [world.system, world.clock, world.statics]
     parts = [part for *_, part in reachable(roots, stage.program)]
     if any(part is world.guest for part in parts):  # the system holds `self`
-        own = {code for codes in methods.values() for code in codes}
         codes += [code for code in map(_code_of, parts) if code]
-        others = map(_code_of, stage.program.definitions.values())
-        codes += [code for code in others if code and not _is_among(code, own)]
+        codes += [
+            function.__code__
+            for function in stage.program.definitions.values()
+            if type(function) is FunctionType
+            and function.__globals__ is not vars(stage.program.home)
+            and function.__name__ != "__init__"
+        ]
     for code in codes:
         usage = usage_of(code)
         codes += [each for name in usage.mentioned - names for each in methods.get(name, ())]
@@ -105,10 +109,6 @@ def _own_methods(model: type) -> dict[str, list[CodeType]]:
             found = (_code_of(each) for _, each in definitions_in(name, member, set()))
             methods.setdefault(name, []).extend(filter(None, found))
     return methods
-
-
-def _is_among(code: CodeType, others: set[CodeType]) -> bool:
-    return any(code.co_qualname == other.co_qualname for other in others)
 
 
 def _code_of(part: Any) -> CodeType | None:
