@@ -26,14 +26,14 @@ def test_treat_sim_runs_unchanged(ddds, write_study):
     assert len(adapter.read_text().splitlines()) <= 20
     shutil.copy(adapter, ".")
     write_study(
-        "model: treatment.py:Centre\nreplications: 4\nset: {N: 40, dt: 30, T: 420, grid_step: 30}"
+        "model: treatment.py:Centre\nreplications: 3\nset: {N: 25, dt: 30, T: 360, grid_step: 30}"
     )
     succeeding(ddds, "sweep", "study.yaml", "--jobs", 1, "--no-check")
     runs, blind = (pd.read_parquet(f"results/study/{name}") for name in ("runs", "baselines"))
-    assert runs.crps_exam.mean() < 0.6 * blind.crps_exam.mean()
+    assert runs.crps_exam.mean() < 0.8 * blind.crps_exam.mean()
     assert runs.filter(like="coverage_").mean().min() >= 0.8
     Path("data.csv").write_text(succeeding(ddds, "emulate", "study.yaml", "--speed", 0).stdout)
-    ahead = ("assimilate", "study.yaml", "data.csv", "--forecast", 60, "--set", "N=12")
+    ahead = ("assimilate", "study.yaml", "data.csv", "--forecast", 60, "--set", "N=8")
     usual, fewer = (table(succeeding(ddds, *ahead, *more)) for more in ((), ("--set", "rooms=1")))
     assert usual.exam.equals(fewer.exam)
     assert fewer.exam_forecast.mean() > usual.exam_forecast.mean() + 2

@@ -116,13 +116,13 @@ class Door(SimPyModel):
     variables, sensors, counters = {"rate": "", "hour": ""}, {"came": ""}, ["came"]
     time_unit = "min"
     boost: float = 1.0
-    start: int = 0
+    came_before: int = 0
 
     def priors(self):
         return {"rate": Uniform(1, 9)}
 
     def build(self, rng):
-        env, came = simpy.Environment(), [self.start]
+        env, came = simpy.Environment(), [self.came_before]
 
         def arrive():
             while True:
@@ -147,7 +147,7 @@ def test_processes_that_hold_self_see_hidden_parameters_settings_and_the_clock()
     assert busier.readings(cloud)["came"] == pytest.approx([180, 720], rel=0.25)
     assert busier.measure(cloud)["hour"] == pytest.approx(2)
     with pytest.raises(SettingError, match="only `build` uses it"):
-        with_settings(busier, {"start": 5}).adopt_cloud(cloud, busier)
+        with_settings(busier, {"came_before": 5}).adopt_cloud(cloud, busier)
 
 
 def test_the_adaptive_filter_learns_a_hidden_rate():
