@@ -1,11 +1,17 @@
-"""Compilation of kernels with numba."""
+"""Compilation of kernels with numba, which is imported only when the first of them is called.
 
-from collections.abc import Callable
+A model without kernels thus never waits for numba. The filter has kernels of its own, but each has
+a numpy twin that gives the same bits, and it uses them only if `is_running()` anyway.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
-import numba
-
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_listeners: list[Callable[[], None]] = []
 
 
 def kernel(function: Function) -> Function:
@@ -13,14 +19,76 @@ def kernel(function: Function) -> Function:
 
     numba tries NUMBA_CACHE_DIR, the package's folder and the user's cache folder in turn. It
     notices a change to the kernel's own file only, so a kernel calls no kernel of another file.
+    One that fills arrays which it is given compiles far sooner than one that makes them.
     """
-    try:
-        compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # none of those folders is writable
-        compiled = numba.njit(function, nogil=True, error_model="numpy")
-    return cast(Function, compiled)
+    return cast(Function, _Lazy(function, cache=True, nogil=True))
+
+
+def helper(function: Function) -> Function:
+    """A part of a kernel. Python cannot call it, which saves compiling the way in."""
+    return cast(Function, _Lazy(function, no_cpython_wrapper=True, forceinline=True))
 
 
 def inlined(function: Function) -> Function:
-    """A helper that is pasted into its calling kernel, so that the caller's loop vectorises."""
-    return cast(Function, numba.njit(function, inline="always", error_model="numpy"))
+    """A helper that is pasted into its calling kernel before that is compiled."""
+    return cast(Function, _Lazy(function, inline="always"))
+
+
+def is_running() -> bool:
+    """Whether this process has called a kernel."""
+    return _numba.cache_info().currsize > 0
+
+
+@contextmanager
+def on_compiling(listener: Callable[[], None]) -> Iterator[None]:
+    """Inside, only `listener` hears of each kernel that the cache lacks, before it is compiled."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def announce_compiling() -> None:
+    """Tell the listener. A process that has others compile for it calls this itself."""
+    for listener in _listeners[-1:]:
+        listener()
+
+
+class _Lazy:
+    """Stands in for numba's dispatcher, also where another kernel refers to it."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        update_wrapper(self, function)
+        self.py_func = function
+        self.targetoptions = options | {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self._dispatcher(*arguments, **named)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._dispatcher._numba_type_
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        try:
+            return _numba().jit(self.py_func, **self.targetoptions)
+        except RuntimeError:  # no folder for the cache is writable
+            return _numba().jit(self.py_func, **self.targetoptions | {"cache": False})
+
+
+@cache
+def _numba() -> Any:
+    import numba
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, _event: object) -> None:
+            announce_compiling()
+
+        def on_end(self, _event: object) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
+    return numba

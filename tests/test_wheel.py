@@ -12,8 +12,10 @@ from ddds_cli.study.starter import starters
 ROOT = Path(__file__).parents[1]
 A_KERNEL = """
 import numpy
-from ddds_cli.twin.distance_correlation import distance_correlation
-print(round(distance_correlation(numpy.arange(5.0), numpy.arange(5.0)), 6))
+from ddds_cli import jit
+from ddds_cli.filtering.resampling import pick
+jit.is_running = lambda: True
+print(pick(numpy.array([0.5, 0.5]), numpy.array([0.7])))
 """
 
 
@@ -35,7 +37,7 @@ def test_the_wheel_works_outside_the_checkout_with_nowhere_to_cache(tmp_path):
     assert run("-c", "import ddds_cli; print(ddds_cli.__file__)").startswith(str(site))
     run("-m", "ddds_cli", "init", "tank")
     assert load_study(tmp_path / "tank.yaml").model.__name__ == "Tank"
-    assert run("-c", A_KERNEL) == "1.0\n"
+    assert run("-c", A_KERNEL) == "[1]\n"
     assert not list(site.rglob("*.nbi"))
     for template in (ROOT / "ddds_cli").rglob("templates/*"):
         assert (site / template.relative_to(ROOT)).exists()

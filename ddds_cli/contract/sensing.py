@@ -1,12 +1,13 @@
 """Between a model's readings and observations, in both directions, by its sensors' laws."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
+from ddds_cli.contract.error_laws import Normal
 from ddds_cli.contract.observation import Observation
 from ddds_cli.contract.schedule import Schedule
 from ddds_cli.contract.sensors import Instrument, declared_sensors, instruments, sensors_in_use
@@ -36,6 +37,25 @@ def weigh_readings(
     for name, seen in observation.values.items():
         deviation = sensors[name].deviation(noise, span)
         varying, constant = sensors[name].law.log_terms(float(seen), readings[name], deviation)
+        total, constants = total + varying, constants + constant
+    return np.asarray(total - constants, float)
+
+
+def weigh_rows(
+    model: Any, readings: Mapping[str, Any], seen: Mapping[str, Floats], span: float, noise: float
+) -> Floats:
+    """`weigh_readings` with a row per run in `readings`, and a column of their values in `seen`."""
+    total: Any = 0.0
+    constants: Any = 0.0
+    for name, values in seen.items():
+        sensor = instruments(model)[name]
+        deviation, terms = sensor.deviation(noise, span), sensor.law.log_terms
+        if type(sensor.law) is Normal:  # the others take one value at a time
+            varying, constant = terms(cast(float, values), readings[name], deviation)
+        else:
+            runs = zip(values.ravel().tolist(), readings[name], strict=True)
+            parts = [terms(value, exact, deviation) for value, exact in runs]
+            varying, constant = (np.vstack(part) for part in zip(*parts, strict=True))
         total, constants = total + varying, constants + constant
     return np.asarray(total - constants, float)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from ddds_cli.arrays import Floats
 from ddds_cli.contract.stored import stored
-from ddds_cli.jit import kernel
 
 
 @stored
@@ -38,34 +37,25 @@ def normalise(logs: Floats) -> tuple[Weights | None, float]:
 
     A log-weight that is NaN or infinite counts as impossible.
     """
-    logs, peak = _below_peak(logs)
+    if not (peak := float(logs[logs.argmax()])) < inf:
+        return normalise(np.where(logs < inf, logs, -inf))
     if peak == -inf:
         return None, -inf
+    logs = np.subtract(logs, peak, dtype=float)
     shares = np.exp(logs)
-    total, effective_size = _scale_to_one(shares, logs)
-    return Weights(shares, logs, effective_size), peak + log(total)
+    total, squares = float(shares.cumsum()[-1]), float(np.add.reduce(shares * shares))
+    shares *= 1 / total
+    logs -= log(total)
+    return Weights(shares, logs, total * total / squares), peak + log(total)
 
 
-@kernel
-def _below_peak(logs: Floats) -> tuple[Floats, float]:
-    peak = -inf
-    for value in logs:
-        if peak < value < inf:
-            peak = value
-    shifted = np.empty(len(logs))
-    for i in range(len(logs)):
-        shifted[i] = logs[i] - peak if logs[i] < inf else -inf
-    return shifted, peak
+def normalise_rows(logs: Floats, peaks: Floats) -> tuple[Floats, Floats, Floats]:
+    """`normalise` for each row, to the bit: the shares, the effective sizes and the log-sums.
 
-
-@kernel
-def _scale_to_one(shares: Floats, logs: Floats) -> tuple[float, float]:
-    total = squares = 0.0
-    for share in shares:
-        total += share
-        squares += share * share
-    log_total = log(total)
-    for i in range(len(shares)):
-        shares[i] *= 1 / total
-        logs[i] -= log_total
-    return total, total * total / squares
+    `peaks` are the rows' greatest values, and must be finite.
+    """
+    shares = np.exp(logs - peaks[:, None])
+    totals, squares = shares.cumsum(axis=1)[:, -1], np.add.reduce(shares * shares, axis=1)
+    shares *= 1 / totals[:, None]
+    log_totals = list(map(log, totals.tolist()))  # numpy's own may round otherwise
+    return shares, totals * totals / squares, peaks + log_totals

@@ -1,87 +1,78 @@
 """Distance correlation (Székely, Rizzo and Bakirov 2007), by the usual biased estimator.
 
-It takes O(n log n): in sorted order, sums of absolute differences are running sums. The dcor
-package is this module's oracle, and not used here: importing it takes seconds, and aborts at times
-when two fresh workers compile it at once.
+In sorted order, sums of absolute differences are running sums, so a long series takes O(n log² n).
+The dcor package is this module's oracle, and not used here: importing it takes seconds, and aborts
+at times when two fresh workers compile it at once.
 """
-
-from math import sqrt
 
 import numpy as np
 
-from ddds_cli.arrays import Floats, Indices
-from ddds_cli.jit import kernel
+from ddds_cli.arrays import Floats
+
+_SHORT = 128  # points, of which all pairs are taken one by one
+_PAIRS_AT_ONCE = 2**16
 
 
 def distance_correlation(first: Floats, second: Floats) -> float:
     """Between 0 and 1. A constant series scores 0."""
-    first, second = _standardised(first), _standardised(second)
-    if not (first.any() and second.any()):
-        return 0.0
-    return _correlation(first, second, first.argsort(kind="stable"), second.argsort(kind="stable"))
+    return float(distance_correlations(first[None], second[None])[0])
 
 
-@kernel
-def _standardised(series: Floats) -> Floats:
-    """Centred and scaled, which changes no correlation; all zeros if constant."""
-    extent = series.max() - series.min()
-    return np.zeros(len(series)) if extent == 0 else (series - series.mean()) / extent
+def distance_correlations(first: Floats, second: Floats) -> Floats:
+    """Of each pair of series, which run along the last axis."""
+    count = first.shape[-1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        both = np.array([first, second], float).reshape(2, -1, count)
+        extents = np.ptp(both, axis=-1, keepdims=True)
+        both = (both - both.mean(axis=-1, keepdims=True)) / extents  # changes no correlation
+        sums = _distance_sums(both)
+        # The sum of all squared distances within a centred series is 2n times its sum of squares.
+        variances = _centred(2 * count * np.square(both).sum(axis=-1), sums, sums)
+        covariance = np.maximum(_centred(_distance_products(*both), *sums), 0)
+        correlations = np.minimum(np.sqrt(covariance / np.sqrt(variances.prod(axis=0))), 1)
+    return np.where(extents.all(axis=0).ravel(), correlations, 0).reshape(first.shape[:-1])
 
 
-@kernel
-def _correlation(first: Floats, second: Floats, by_first: Indices, by_second: Indices) -> float:
-    count = len(first)
-    a, b = _distance_sums(first, by_first), _distance_sums(second, by_second)
-    # The sum of all squared distances within a centred series is 2n times its sum of squares.
-    first_variance = _centred_product(2 * count * (first * first).sum(), a, a)
-    second_variance = _centred_product(2 * count * (second * second).sum(), b, b)
-    products = _distance_products(first, second, by_first, by_second)
-    covariance = max(_centred_product(products, a, b), 0.0)
-    return min(sqrt(covariance / sqrt(first_variance * second_variance)), 1.0)
-
-
-@kernel
-def _distance_sums(series: Floats, order: Indices) -> Floats:
-    """For each point, the sum of its distances to all others."""
-    sums, total, below = np.empty(len(series)), series.sum(), 0.0
-    for rank, point in enumerate(order):
-        sums[point] = (2 * rank - len(series)) * series[point] + total - 2 * below
-        below += series[point]
-    return sums
-
-
-@kernel
-def _distance_products(xs: Floats, ys: Floats, by_x: Indices, by_y: Indices) -> float:
-    """The sum of |Δx| |Δy| over all ordered pairs.
-
-    Points are visited by rising x. A Fenwick tree over the ranks of y sums 1, x, y and xy of the
-    earlier points below the present one, which gives the sign of every Δy.
-    """
-    count, products = len(xs), 0.0
-    tree, earlier, ranks = np.zeros((count + 1, 4)), np.zeros(4), np.empty(count, np.int64)
-    for rank, point in enumerate(by_y):
-        ranks[point] = rank
-    for point in by_x:
-        x, y = xs[point], ys[point]
-        terms, partners = (1.0, x, y, x * y), (x * y, -y, -x, 1.0)
-        node = ranks[point]
-        while node:
-            for k in range(4):
-                products += 2 * tree[node, k] * partners[k]
-            node &= node - 1
-        node = ranks[point] + 1
-        while node <= count:
-            for k in range(4):
-                tree[node, k] += terms[k]
-            node += node & -node
-        for k in range(4):
-            products -= earlier[k] * partners[k]
-            earlier[k] += terms[k]
-    return 2 * products
-
-
-@kernel
-def _centred_product(product_sum: float, a: Floats, b: Floats) -> float:
+def _centred(product_sum: Floats, a: Floats, b: Floats) -> Floats:
     """The sum of products of two doubly centred distance matrices with row sums `a` and `b`."""
-    count = len(a)
-    return float(product_sum - 2 * (a * b).sum() / count + a.sum() * b.sum() / count**2)
+    count = a.shape[-1]
+    centred: Floats = product_sum - 2 * (a * b).sum(axis=-1) / count
+    return centred + a.sum(axis=-1) * b.sum(axis=-1) / count**2
+
+
+def _distance_sums(series: Floats) -> Floats:
+    """For each point, the sum of its distances to all others."""
+    count = series.shape[-1]
+    order = series.argsort() + np.arange(0, series.size, count).reshape(*series.shape[:-1], 1)
+    ranked, sums = series.take(order), np.empty(series.size)
+    up_to = ranked.cumsum(axis=-1)
+    sums[order] = np.arange(2 - count, count + 2, 2) * ranked + up_to[..., -1:] - 2 * up_to
+    return sums.reshape(series.shape)
+
+
+def _distance_products(xs: Floats, ys: Floats) -> Floats:
+    """Per row, the sum of |Δx| |Δy| over all ordered pairs."""
+    rows, count = xs.shape
+    if count > _SHORT:
+        order = xs.argsort()
+        return _by_halves(np.take_along_axis(xs, order, 1), np.take_along_axis(ys, order, 1))
+    # Δx Δy of the points i and j is xy_i + xy_j - x_i y_j - y_i x_j: a product of two matrices.
+    products, ones, totals = xs * ys, np.ones_like(xs), np.empty(rows)
+    left, right = np.stack([products, ones, xs, ys], 2), np.stack([ones, products, -ys, -xs], 1)
+    for first in range(0, rows, step := _PAIRS_AT_ONCE // count**2):
+        pairs = left[first : first + step] @ right[first : first + step]
+        totals[first : first + step] = np.abs(pairs, out=pairs).reshape(len(pairs), -1).sum(axis=1)
+    return totals
+
+
+def _by_halves(xs: Floats, ys: Floats) -> Floats:
+    """The same, where x rises: between the halves, every Δx has the same sign."""
+    half = xs.shape[1] // 2
+    if xs.shape[1] <= _SHORT:
+        return _distance_products(xs, ys)
+    (low_x, high_x), (low_y, high_y) = np.split(xs, [half], 1), np.split(ys, [half], 1)
+    to_all = _distance_sums(ys)
+    upwards = to_all[:, :half] - _distance_sums(low_y)
+    downwards = to_all[:, half:] - _distance_sums(high_y)
+    between: Floats = (high_x * downwards).sum(axis=1) - (low_x * upwards).sum(axis=1)
+    return 2 * between + _by_halves(low_x, low_y) + _by_halves(high_x, high_y)

@@ -1,18 +1,16 @@
-"""Keeps the few numbers per step that a run needs, so that no cloud outlives its step."""
+"""Keeps the few numbers per step that a run needs, so that few clouds outlive their step."""
 
 from collections.abc import Sequence
 from operator import attrgetter
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
 from ddds_cli.contract.model import Columns
-from ddds_cli.filtering.marginals import Marginals
 from ddds_cli.filtering.particle_filter import Step
 from ddds_cli.filtering.resampling import systematic
-from ddds_cli.twin.scores import Track
+from ddds_cli.filtering.summaries import summarise
 
 STEP_FIELDS = {
     "effective_sample_size": float,
@@ -23,38 +21,62 @@ STEP_FIELDS = {
     "particle_steps": int,
     "perceived_noise": float,
 }
-_step_fields = attrgetter(*STEP_FIELDS)
+step_fields = attrgetter(*STEP_FIELDS)
+NUMBERS_AT_ONCE = 12_000
 
 
-class Recorder:
-    """`truth` has a row per variable and a column per step."""
+def step_columns(rows: Sequence[tuple[float, ...]]) -> Columns:
+    """From the `step_fields` of each step of a run to columns with one row."""
+    columns = zip(STEP_FIELDS.items(), zip(*rows, strict=True), strict=True)
+    return {name: np.array([values], kind) for (name, kind), values in columns}
 
-    def __init__(self, variables: Sequence[str], times: Floats, truth: Floats) -> None:
-        self.variables, self.times, self.truth = variables, times, truth
-        self.records: list[Any] = []
-        self._outcomes = np.ascontiguousarray(truth.T)
-        self._summaries: list[Floats] = []
-        self._crps: list[Floats] = []
-        self._steps: list[tuple[Any, ...]] = []
 
-    def add(self, step: Step) -> None:
-        self._steps.append(_step_fields(step))
-        self.records += step.records
+class Summaries:
+    """Takes the weighted clouds of some runs: first the prior, and then those of each time.
 
-    def add_estimates(self, estimates: Marginals) -> None:
-        """Those of the next time: as the filter gave them then, or smoothed."""
-        estimates = estimates.only(self.variables)
-        self._crps.append(estimates.crps(self._outcomes[len(self._summaries)]))
-        self._summaries.append(estimates.summary)
+    No step waits for a summary, so small clouds are collected and summarised together. `truth` is
+    by run, variable and time.
+    """
 
-    def track(self) -> Track:
-        estimate, low, high = np.ascontiguousarray(np.array(self._summaries).T)
-        crps = np.array(self._crps).T
-        return Track(self.variables, self.times, self.truth, estimate, low, high, crps)
+    def __init__(self, variables: Sequence[str], truth: Floats) -> None:
+        runs, _, times = truth.shape
+        self._variables, self._waiting, self._done = variables, 0, 0
+        self._samples = self._weights = np.empty(0)
+        self._outcomes = np.zeros((times + 1, runs, len(variables)))
+        self._outcomes[1:] = truth.transpose(2, 0, 1)
+        self._found = np.empty((*self._outcomes.shape, 4))
 
-    def step_columns(self) -> Columns:
-        columns = zip(STEP_FIELDS.items(), zip(*self._steps, strict=True), strict=True)
-        return {name: np.array(values, kind) for (name, kind), values in columns}
+    def add(self, measured: Columns, weights: Floats) -> None:
+        if weights.shape[-1] != self._weights.shape[-1]:
+            self._make_room(weights.shape[-1])
+        for row, name in enumerate(self._variables):
+            self._samples[self._waiting, :, row] = measured[name]
+        self._weights[self._waiting] = weights
+        self._waiting += 1
+        if self._waiting == len(self._samples):
+            self._summarise()
+
+    def all(self) -> list[Floats]:
+        """The prior mean, and the mean, the interval's ends and the CRPS, shaped like `truth`."""
+        self._summarise()
+        found = self._found.transpose(3, 1, 2, 0)
+        return [found[0, ..., :1], *np.ascontiguousarray(found[..., 1:])]
+
+    def _make_room(self, particles: int) -> None:
+        self._summarise()
+        times, runs, variables = self._outcomes.shape
+        at_once = min(max(NUMBERS_AT_ONCE // (runs * variables * particles), 1), times)
+        self._samples = np.empty((at_once, runs, variables, particles))
+        self._weights = np.empty((at_once, runs, particles))
+
+    def _summarise(self) -> None:
+        if not self._waiting:
+            return
+        count, times = self._waiting, slice(self._done, self._done + self._waiting)
+        given = self._samples[:count], self._weights[:count], self._outcomes[times]
+        found = summarise(*(part.reshape(-1, *part.shape[2:]) for part in given))
+        self._found[times] = found.reshape(count, -1, *found.shape[1:])
+        self._waiting, self._done = 0, times.stop
 
 
 def thinned_cloud(step: Step, count: int, rng: Generator) -> Columns:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,26 +12,27 @@ from ddds_cli.contract.model import Model
 from ddds_cli.contract.outputs import Chart, Score
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study
-from ddds_cli.twin.distance_correlation import distance_correlation
+from ddds_cli.twin.distance_correlation import distance_correlations
 from ddds_cli.twin.forecasts import forecast_scores
 
 
 @dataclass(frozen=True)
 class Track:
-    """A run's estimates beside the truth. Arrays have a row per variable, a column per time."""
+    """The estimates of some runs beside their truths, by run, variable and time."""
 
     variables: Sequence[str]
     times: Floats
     truth: Floats
+    prior: Floats  # the mean before the first time
     estimate: Floats
     low: Floats
     high: Floats
     crps: Floats
 
-    def held_at(self, times: Floats, prior: Floats) -> Floats:
-        """The latest estimate at each of these times, and the prior mean before the first."""
+    def held_at(self, times: Floats) -> Floats:
+        """The latest estimate at each of these times."""
         latest = np.searchsorted(self.times, times, side="right")
-        return np.column_stack([prior, self.estimate]).take(latest, axis=1)
+        return np.concatenate([self.prior, self.estimate], axis=2).take(latest, axis=2)
 
 
 @dataclass(frozen=True)
@@ -91,30 +93,28 @@ def _scores(variables: Mapping[str, str], own: Mapping[str, Score]) -> dict[str,
     return scores
 
 
-def score_track(track: Track, grid_truth: Floats, grid_estimate: Floats) -> dict[str, float]:
-    by_variable: Mapping[str, list[float]] = {
-        "dcor": list(map(distance_correlation, track.truth, track.estimate)),
+def score_track(track: Track, grid: Floats, grid_truth: Floats) -> list[dict[str, float]]:
+    """The scores of each run."""
+    grid_estimate = track.held_at(grid)
+    by_variable = {
+        "dcor": distance_correlations(track.truth, track.estimate),
         "rmse": _rmse(track.truth, track.estimate),
         "grid_rmse": _rmse(grid_truth, grid_estimate),
-        "crps": track.crps.mean(axis=1).tolist(),
-        "coverage": ((track.low <= track.truth) & (track.truth <= track.high)).mean(1).tolist(),
+        "crps": track.crps.mean(axis=2),
+        "coverage": ((track.low <= track.truth) & (track.truth <= track.high)).mean(axis=2),
     }
-    count = len(track.variables)
-    return {
-        "dcor": sum(by_variable["dcor"]) / count,
-        "dcor_grid": sum(map(distance_correlation, grid_truth, grid_estimate)) / count,
-    } | {
-        f"{kind}_{name}": value
-        for kind, values in by_variable.items()
-        for name, value in zip(track.variables, values, strict=True)
-    }
+    overall = by_variable["dcor"], distance_correlations(grid_truth, grid_estimate)
+    names = ["dcor", "dcor_grid", *(f"{kind}_{v}" for kind in by_variable for v in track.variables)]
+    table = np.column_stack([*(scores.mean(axis=1) for scores in overall), *by_variable.values()])
+    return [dict(zip(names, row, strict=True)) for row in table.tolist()]
 
 
 def constant_variables(track: Track) -> list[str]:
-    """Those whose truth or estimate never changes, and which therefore have a dCor of 0."""
-    constant = (np.ptp(track.truth, axis=1) == 0) | (np.ptp(track.estimate, axis=1) == 0)
-    return [name for name, flag in zip(track.variables, constant, strict=True) if flag]
+    """Per run, those whose truth or estimate never changes, and which so have a dCor of 0."""
+    constant = (np.ptp(track.truth, axis=2) == 0) | (np.ptp(track.estimate, axis=2) == 0)
+    return [",".join(compress(track.variables, flags)) for flags in constant.tolist()]
 
 
-def _rmse(truth: Floats, estimate: Floats) -> list[float]:
-    return list(np.sqrt(np.square(estimate - truth).mean(axis=1)).tolist())
+def _rmse(truth: Floats, estimate: Floats) -> Floats:
+    errors: Floats = np.sqrt(np.square(estimate - truth).mean(axis=2))
+    return errors

@@ -1,10 +1,13 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ddds_cli import jit
 from ddds_cli.filtering.marginals import Marginals
-from ddds_cli.filtering.ordering import sort_order
+from ddds_cli.filtering.summaries import summarise
 
 rng = np.random.default_rng(1)
 CLOUDS = {
@@ -16,8 +19,10 @@ CLOUDS = {
 }
 
 
+@pytest.mark.parametrize("compiled", [False, True])
 @pytest.mark.parametrize("values", CLOUDS.values(), ids=CLOUDS)
-def test_matches_the_definitions(values):
+def test_matches_the_definitions(values, compiled, monkeypatch):
+    monkeypatch.setattr(jit, "is_running", lambda: compiled)
     weights = np.random.default_rng(2).dirichlet(np.full(len(values), 0.5))
     marginals, outcome = Marginals(["x"], {"x": values}, weights), float(values[0]) + 0.3
     interval = np.quantile(values, [0.05, 0.95], weights=weights, method="inverted_cdf")
@@ -38,12 +43,27 @@ def test_nan_in_an_impossible_particle_does_no_harm():
     assert marginals.crps(np.array([1.0]))[0] == 0.5
 
 
-@given(st.lists(st.floats() | st.floats(-1, 1) | st.sampled_from([0.0, 1.0]), min_size=1))
-def test_order_equals_a_stable_sort(values):
-    samples = np.array([values])
-    assert np.array_equal(sort_order(samples), np.argsort(samples, kind="stable"))
+def both_ways(samples, weights):
+    found = []
+    for is_running in (False, True):
+        with patch.object(jit, "is_running", return_value=is_running):
+            found.append(summarise(samples, weights, np.full(samples.shape[:2], 0.25)))
+    return found
 
 
-def test_order_of_a_large_cloud():
-    samples = np.random.default_rng(4).normal(size=(2, 200_000))
-    assert np.array_equal(sort_order(samples), np.argsort(samples, kind="stable"))
+NUMBERS = st.floats() | st.floats(-1, 1) | st.sampled_from([0.0, -0.0, 1.0, 1 + 2e-16, -1.0])
+
+
+@given(st.lists(NUMBERS, min_size=1) | st.lists(st.floats(-1, 1), min_size=25))
+def test_numpy_and_the_kernel_give_the_same_bits(values):
+    weights = np.random.default_rng(5).dirichlet(np.ones(len(values)), 2)
+    np.testing.assert_array_equal(*both_ways(np.array([[values], [values[::-1]]]), weights))
+
+
+@pytest.mark.parametrize("count", [700, 200_000])
+def test_they_do_for_ties_near_ties_and_impossible_particles(count):
+    rng = np.random.default_rng(4)
+    near_ties = rng.integers(-20, 20, count) * (1 + 2e-16 * rng.integers(0, 3, count))
+    samples = np.array([[rng.normal(size=count), rng.integers(0, 9, count), near_ties]])
+    weights = rng.random((1, count)) * (np.arange(count) % 3 > 0)
+    np.testing.assert_array_equal(*both_ways(samples, weights / weights.sum()))

@@ -1,8 +1,11 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ddds_cli import jit
 from ddds_cli.filtering.resampling import RESAMPLERS, pick
 
 raw_weights = st.lists(
@@ -54,3 +57,18 @@ def test_offspring_are_unbiased(scheme):
 def test_equal_weights_keep_every_particle(scheme):
     ancestors = RESAMPLERS[scheme](np.full(49, 1 / 49), 49, np.random.default_rng(1))
     assert list(ancestors) == list(range(49))
+
+
+@pytest.mark.parametrize("count", [1, 7, 500])
+def test_numpy_and_the_kernel_pick_alike_for_one_cloud_or_many(count):
+    rng = np.random.default_rng(count)
+    weights = rng.random((6, count)) ** 20 * (rng.random((6, count)) < 0.7)
+    weights[:, count // 2] += 1e-3
+    weights /= weights.sum(axis=1, keepdims=True)
+    points = np.column_stack([rng.random((6, 300)), np.zeros(6), np.ones(6)])
+    found = []
+    for is_running in (False, True):
+        with patch.object(jit, "is_running", return_value=is_running):
+            found += [pick(weights, points), list(map(pick, weights, points))]
+    assert all(np.array_equal(found[0], other) for other in found[1:])
+    assert np.take_along_axis(weights, found[0], 1).all()

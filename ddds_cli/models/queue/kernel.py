@@ -10,16 +10,20 @@ To keep it so: all 32-bit lanes live in one array, at fixed offsets, which shows
 they do not overlap; every result is cast back to 32 bits, since numba would widen it; and exp, log
 and sine are polynomials, since a library call is not vectorised. That also makes the results the
 same on every CPU.
+
+The particles may be those of several runs, in equal stretches one after the other. Each run then
+has a seed, and gets the numbers that it would get alone.
 """
 
+from math import sqrt
 from typing import Any
 
 import numpy as np
 from numpy import float32, int32, uint32, uint64
 from numpy.typing import NDArray
 
-from ddds_cli.arrays import Floats
-from ddds_cli.jit import inlined, kernel
+from ddds_cli.arrays import Floats, Indices
+from ddds_cli.jit import helper, kernel
 
 Counts = NDArray[int32]
 
@@ -34,7 +38,6 @@ MAX_MEAN_TICKS = 256.0
 SHARE_SCALE = 2.0**30
 
 
-@kernel
 def advance_queues(
     arrival_rate: Floats,
     service_rate: Floats,
@@ -42,48 +45,62 @@ def advance_queues(
     span: float,
     capacity: int,
     servers: int,
-    seed: int,
+    seeds: int | Indices,
 ) -> tuple[Counts, Counts, Counts]:
     """The new lengths, the admitted arrivals and the departures after `span`."""
-    count = len(length)
-    new_length, arrivals = np.empty(count, int32), np.empty(count, int32)
-    words, reals = _seeded_lanes(seed), np.zeros(REALS)
-    for first in range(0, count, LANES):
-        used = min(LANES, count - first)
-        block = slice(first, first + used)
-        _load(words, reals, arrival_rate[block], service_rate[block], length[block], servers, span)
-        pieces = _cut_into_pieces(reals)
-        for _ in range(pieces):
-            _walk(words, _draw_ticks(words, reals), int32(capacity), int32(servers))
-        for lane in range(used):
-            new_length[first + lane] = words[LENGTH + lane]
-            arrivals[first + lane] = words[ADMITTED + lane]
-    return new_length, arrivals, length + arrivals - new_length
+    lanes, counts = (np.empty(WORDS, int32), np.empty(REALS)), np.empty((3, len(length)), int32)
+    seeds = np.ascontiguousarray(seeds)
+    _advance(arrival_rate, service_rate, length, span, capacity, servers, seeds, *lanes, counts)
+    return counts[0], counts[1], counts[2]
 
 
 @kernel
-def _load(
-    words: Counts,
-    reals: Floats,
+def _advance(
     arrival_rate: Floats,
     service_rate: Floats,
     length: Counts,
-    servers: int,
     span: float,
+    capacity: int,
+    servers: int,
+    seeds: Indices,
+    words: Counts,
+    reals: Floats,
+    counts: Counts,
 ) -> None:
-    for lane in range(LANES):
-        reals[MEAN + lane] = 0.0
-        words[ADMITTED + lane] = 0
-    for lane in range(len(length)):
-        tick_rate = arrival_rate[lane] + servers * service_rate[lane]
-        scale = SHARE_SCALE / max(tick_rate, 1e-200)
-        reals[MEAN + lane] = tick_rate * span
-        words[LENGTH + lane] = length[lane]
-        words[ARRIVAL_SHARE + lane] = int32(arrival_rate[lane] * scale + 0.5)
-        words[SERVER_SHARE + lane] = int32(service_rate[lane] * scale + 0.5)
+    count = len(length) // len(seeds)
+    for run in range(len(seeds)):
+        _seed_lanes(words, seeds[run])
+        for block in range(0, count, LANES):
+            first, used = uint64(run * count + block), _lanes_for(count - block, 1)
+            lanes = _lanes_for(used, 8)
+            for lane in range(LANES):
+                reals[MEAN + lane] = 0.0
+                words[ADMITTED + lane] = 0
+            for lane in range(used):
+                i = first + uint64(lane)
+                tick_rate = arrival_rate[i] + servers * service_rate[i]
+                scale = SHARE_SCALE / (tick_rate if tick_rate > 1e-200 else 1e-200)
+                reals[MEAN + lane] = tick_rate * span
+                words[LENGTH + lane] = length[i]
+                words[ARRIVAL_SHARE + lane] = int32(arrival_rate[i] * scale + 0.5)
+                words[SERVER_SHARE + lane] = int32(service_rate[i] * scale + 0.5)
+            for _ in range(_cut_into_pieces(reals)):
+                _walk(
+                    words, lanes, _draw_ticks(words, reals, lanes), int32(capacity), int32(servers)
+                )
+            for lane in range(used):
+                i = first + uint64(lane)
+                counts[0, i], counts[1, i] = words[LENGTH + lane], words[ADMITTED + lane]
+                counts[2, i] = length[i] + words[ADMITTED + lane] - words[LENGTH + lane]
 
 
-@kernel
+@helper
+def _lanes_for(count: int, multiple: int) -> int:
+    """As many as a block needs. In whole vectors, the loops over them have no slow remainder."""
+    return LANES if count >= LANES else (count + multiple - 1) // multiple * multiple
+
+
+@helper
 def _cut_into_pieces(reals: Floats) -> int:
     most = int32(0)
     for lane in range(LANES):
@@ -95,10 +112,10 @@ def _cut_into_pieces(reals: Floats) -> int:
     return pieces
 
 
-@kernel
-def _draw_ticks(words: Counts, reals: Floats) -> int:
+@helper
+def _draw_ticks(words: Counts, reals: Floats, lanes: int) -> int:
     """Poisson counts by inversion: take terms off a uniform until it is spent. Gives a bound."""
-    for lane in range(LANES):
+    for lane in range(lanes):
         reals[TERM + lane] = _exp_of_minus(reals[MEAN + lane])
         reals[REST + lane] = (_next(words, lane) + 0.5) * 2.0**-32
         words[TICKS + lane] = 0
@@ -106,7 +123,7 @@ def _draw_ticks(words: Counts, reals: Floats) -> int:
     while unfinished:
         unfinished = 0
         inverses = (1 / (bound + 1), 1 / (bound + 2), 1 / (bound + 3), 1 / (bound + 4))
-        for lane in range(LANES):
+        for lane in range(lanes):
             mean, term, rest = reals[MEAN + lane], reals[TERM + lane], reals[REST + lane]
             ticks = words[TICKS + lane]
             for k in range(4):
@@ -119,10 +136,10 @@ def _draw_ticks(words: Counts, reals: Floats) -> int:
     return bound
 
 
-@kernel
-def _walk(words: Counts, bound: int, capacity: Any, servers: Any) -> None:
+@helper
+def _walk(words: Counts, lanes: int, bound: int, capacity: Any, servers: Any) -> None:
     for first_tick in range(0, bound, 4):
-        for lane in range(LANES):
+        for lane in range(lanes):
             length, admitted = words[LENGTH + lane], words[ADMITTED + lane]
             arrival_share, server_share = words[ARRIVAL_SHARE + lane], words[SERVER_SHARE + lane]
             ticks_left = int32(words[TICKS + lane] - first_tick)
@@ -138,7 +155,6 @@ def _walk(words: Counts, bound: int, capacity: Any, servers: Any) -> None:
             words[LENGTH + lane], words[ADMITTED + lane] = length, admitted
 
 
-@kernel
 def add_system_noise(
     arrival_rate: Floats,
     service_rate: Floats,
@@ -148,54 +164,76 @@ def add_system_noise(
     scales_variance: bool,
     max_rate: float,
     capacity: int,
-    seed: int,
+    seeds: int | Indices,
 ) -> None:
     """In place. Rates are clipped to [0, max_rate]; lengths are rounded, and clipped too."""
-    count = len(length)
-    normals = standard_normals(3 * count, seed)
-    for rate, noise in ((arrival_rate, normals[:count]), (service_rate, normals[count:])):
+    seeds = np.ascontiguousarray(seeds)
+    count = len(length) // len(seeds)
+    normals, words = np.empty((len(seeds), 3 * count + 2 * LANES), float32), np.empty(WORDS, int32)
+    fill_with_normals(normals, seeds, words)
+    levels = float(rate_level), float(length_level), scales_variance
+    _perturb(arrival_rate, service_rate, length, normals, *levels, float(max_rate), capacity)
+
+
+@kernel
+def _perturb(
+    arrival_rate: Floats,
+    service_rate: Floats,
+    length: Counts,
+    normals: NDArray[float32],
+    rate_level: float,
+    length_level: float,
+    scales_variance: bool,
+    max_rate: float,
+    capacity: float,
+) -> None:
+    count = uint64(len(length) // len(normals))
+    for run in range(len(normals)):
+        first, noise = uint64(run) * count, normals[run]
+        for rate, start in ((arrival_rate, uint64(0)), (service_rate, count)):
+            for i in range(count):
+                value, normal = rate[first + i], noise[start + i]
+                rate[first + i] = _noisy(value, normal, rate_level, scales_variance, max_rate)
         for i in range(count):
-            noisy = rate[i] + noise[i] * _deviation(rate[i] * rate_level, scales_variance)
-            rate[i] = min(max(noisy, 0.0), max_rate)
-    noise = normals[2 * count :]
-    for i in range(count):
-        noisy = length[i] + noise[i] * _deviation(length[i] * length_level, scales_variance)
-        length[i] = int32(min(max(noisy, 0.0), capacity) + 0.5)
+            value, normal = length[first + i] + 0.0, noise[count + count + i]
+            noisy = _noisy(value, normal, length_level, scales_variance, capacity + 0.0)
+            length[first + i] = int32(noisy + 0.5)
 
 
-@inlined
-def _deviation(scaled_value: float, is_variance: bool) -> Any:
-    return np.sqrt(float32(scaled_value)) if is_variance else float32(scaled_value)
-
-
-@kernel
-def standard_normals(count: int, seed: int) -> NDArray[float32]:
-    """Normal numbers by the Box-Muller transform, accurate to single precision."""
-    words = _seeded_lanes(seed)
-    normals = np.empty(-(-count // (2 * LANES)) * 2 * LANES, float32)
-    for first in range(0, count, 2 * LANES):
-        block = normals[first : first + 2 * LANES]
-        for lane in range(LANES):
-            uniform = (float32(int32(_next(words, lane) >> 1)) + float32(0.5)) * float32(2.0**-31)
-            radius = np.sqrt(float32(-2) * _log(uniform))
-            sine, cosine = _sine_and_cosine(float32(int32(_next(words, lane))) * float32(2.0**-31))
-            block[lane], block[LANES + lane] = radius * sine, radius * cosine
-    return normals[:count]
+@helper
+def _noisy(value: float, normal: Any, level: float, is_variance: bool, most: float) -> Any:
+    scaled = float32(value * level)
+    noisy = value + normal * (sqrt(scaled) if is_variance else scaled)
+    return 0.0 if noisy < 0 else most if noisy > most else noisy
 
 
 @kernel
-def _seeded_lanes(seed: int) -> Counts:
-    """The block of 32-bit lanes, its generators filled by splitmix64."""
-    words = np.zeros(WORDS, int32)
+def fill_with_normals(normals: NDArray[float32], seeds: Indices, words: Counts) -> None:
+    """A row per seed, by the Box-Muller transform. The last 2 LANES of each are only spare room."""
+    count = normals.shape[1] - 2 * LANES
+    for run in range(len(seeds)):
+        _seed_lanes(words, seeds[run])
+        for first in range(0, count, 2 * LANES):
+            block = normals[run, first:]
+            for lane in range(_lanes_for(count - first, 8)):
+                draw = float32(int32(_next(words, lane) >> 1)) + float32(0.5)
+                radius = sqrt(float32(-2) * _log(draw * float32(2.0**-31)))
+                half_turns = float32(int32(_next(words, lane))) * float32(2.0**-31)
+                sine, cosine = _sine_and_cosine(half_turns)
+                block[lane], block[LANES + lane] = radius * sine, radius * cosine
+
+
+@helper
+def _seed_lanes(words: Counts, seed: int) -> None:
+    """Fill the generators by splitmix64."""
     for word in range(S3 + LANES):
         mixed = uint64(seed) + uint64(word + 1) * uint64(0x9E3779B97F4A7C15)
         mixed = (mixed ^ (mixed >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
         mixed = (mixed ^ (mixed >> uint64(27))) * uint64(0x94D049BB133111EB)
         words[word] = int32(mixed >> uint64(32))
-    return words
 
 
-@inlined
+@helper
 def _next(words: Counts, lane: int) -> Any:
     s0, s1 = uint32(words[S0 + lane]), uint32(words[S1 + lane])
     s2, s3 = uint32(words[S2 + lane]), uint32(words[S3 + lane])
@@ -207,7 +245,7 @@ def _next(words: Counts, lane: int) -> Any:
     return uint32(s0 + s3)
 
 
-@inlined
+@helper
 def _exp_of_minus(mean: float) -> float:
     """exp(-mean) to 12 digits up to MAX_MEAN_TICKS: a Taylor series for its 1024th root."""
     x = mean * (-1 / 1024)
@@ -219,7 +257,7 @@ def _exp_of_minus(mean: float) -> float:
     return result
 
 
-@inlined
+@helper
 def _log(value: Any) -> Any:
     """log(2^e m) = e log 2 + 2 atanh((m - 1) / (m + 1)), with m between √½ and √2."""
     bits = float32(value).view(int32)
@@ -232,7 +270,7 @@ def _log(value: Any) -> Any:
     return float32(exponent) * float32(0.6931471805599453) + ratio * series
 
 
-@inlined
+@helper
 def _sine_and_cosine(half_turns: Any) -> tuple[Any, Any]:
     """Of π times a number in [-1, 1]: Taylor series for half the angle, which is then doubled."""
     half = half_turns * float32(np.pi / 2)

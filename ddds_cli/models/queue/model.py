@@ -1,10 +1,9 @@
 """The queue as a Model."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from math import nan
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -13,12 +12,13 @@ from numpy.typing import NDArray
 
 from ddds_cli.arrays import Floats
 from ddds_cli.contract.inputs import input_changes, inputs_at
-from ddds_cli.contract.model import Evidence, Model
+from ddds_cli.contract.lockstep import InLockstep, Seen
+from ddds_cli.contract.model import Columns, Evidence
 from ddds_cli.contract.observation import Observation
 from ddds_cli.contract.outputs import Outcome, Score
 from ddds_cli.contract.priors import Uniform
 from ddds_cli.contract.schedule import Schedule, multiples
-from ddds_cli.contract.sensing import by_sensors, weigh_readings
+from ddds_cli.contract.sensing import by_sensors, weigh_readings, weigh_rows
 from ddds_cli.contract.sensors import Level, instruments, sensors_in_use
 from ddds_cli.contract.settings import SettingError, setting
 from ddds_cli.contract.surroundings import surroundings_of
@@ -44,7 +44,7 @@ MAX_EVENTS = 50_000_000
 MAX_CHANGES = 1_000_000
 
 
-class Queue(Model[QueueCloud]):
+class Queue(InLockstep[QueueCloud]):
     """An M/M/c/K queue whose hidden rates change, seen through noisy counts (Huang et al. 2022)."""
 
     variables = {"arrival_rate": "jobs/s", "service_rate": "jobs/s", "queue_length": "jobs"}
@@ -131,8 +131,14 @@ class Queue(Model[QueueCloud]):
         return int(match[1]), int(match[2] or match[1])
 
     def advance(self, cloud: QueueCloud, start: float, end: float, rng: Generator) -> QueueCloud:
+        return self.advance_runs(cloud, start, end, [rng])
+
+    def advance_runs(
+        self, cloud: QueueCloud, start: float, end: float, rngs: Sequence[Generator]
+    ) -> QueueCloud:
         arrival_rate, service_rate = cloud["arrival_rate"], cloud["service_rate"]
-        seeds = rng.bit_generator.random_raw(2).view(np.int64).tolist()
+        draws = [rng.bit_generator.random_raw for rng in rngs]
+        seeds = np.array([[draw() for draw in draws] for _ in range(2)], np.uint64).view(np.int64)
         length, arrivals, departures = advance_queues(
             arrival_rate,
             service_rate,
@@ -161,10 +167,17 @@ class Queue(Model[QueueCloud]):
         self, cloud: QueueCloud, observation: Observation, perceived_noise: float | Floats
     ) -> Floats:
         deviation = self.sensor_deviation(perceived_noise, observation.span)
-        arrivals, departures = (float(observation.values.get(name, nan)) for name in COUNTERS)
-        logs = log_density(cloud["arrivals"], cloud["departures"], arrivals, departures, deviation)
+        seen = {name: observation.values[name] for name in COUNTERS if name in observation.values}
+        logs = log_density(cloud, seen, deviation)
         if LENGTH in observation.values:
             logs += weigh_readings(self, cloud, observation.only([LENGTH]), perceived_noise)
+        return logs
+
+    def weigh_runs(self, rows: Columns, seen: Seen, span: float, noise: float) -> Floats:
+        counts = {name: seen[name] for name in COUNTERS if name in seen}
+        logs = log_density(rows, counts, self.sensor_deviation(noise, span))
+        if LENGTH in seen:
+            logs += weigh_rows(self, rows, {LENGTH: seen[LENGTH]}, span, noise)
         return logs
 
     def sensor_deviation(self, noise: float | Floats, span: float) -> float | Floats:

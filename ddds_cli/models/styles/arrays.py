@@ -2,19 +2,24 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ddds_cli.contract.model import Columns
-from ddds_cli.models.styles.stepped import SteppedModel, returned_dictionary
+from ddds_cli.contract.lockstep import InLockstep
+from ddds_cli.contract.model import Columns, Truth
+from ddds_cli.contract.schedule import Schedule
+from ddds_cli.models.styles.rowwise import Draws, Rows, guarded, unguarded
+from ddds_cli.models.styles.stepped import SteppedModel, SteppedTruth, returned_dictionary
 
 Arrays = dict[str, NDArray[Any]]
 
 
-class ArrayModel(SteppedModel[Arrays]):
+class ArrayModel(SteppedModel[Arrays], InLockstep[Arrays]):
     """Give `start` and `move`, which work on all particles at once."""
 
     @abstractmethod
@@ -39,12 +44,46 @@ class ArrayModel(SteppedModel[Arrays]):
     def measure(self, cloud: Arrays) -> Columns:
         return {**cloud, **returned_dictionary(self.read(cloud), self.read)}
 
+    def advance_runs(
+        self, cloud: Arrays, start: float, end: float, rngs: Sequence[Generator]
+    ) -> Arrays:
+        draws = cast(Generator, Draws(rngs, count := _count(cloud)))
+        return unguarded(self.advance(guarded(cloud), start, end, draws), count)
+
+    def measure_runs(self, cloud: Arrays) -> Columns:
+        if type(self).read is ArrayModel.read:
+            return cloud
+        return unguarded(self.measure(guarded(cloud)), _count(cloud))
+
+    def simulate_runs(self, schedule: Schedule, rngs: Sequence[Generator]) -> Sequence[Truth]:
+        if not self.has_default_truth:
+            return super().simulate_runs(schedule, rngs)
+        times, names = self._ticks(schedule), list({**self.variables, **self.sensors})
+        cloud = self.join([self._first_truth(rng) for rng in rngs])
+        values = np.empty((len(times), len(names), len(rngs)))
+        values[0] = [self.measure_runs(cloud)[name] for name in names]
+        for tick, (start, end) in enumerate(pairwise(times.tolist()), 1):
+            cloud = self.advance_runs(cloud, start, end, rngs)
+            measured = self.measure_runs(cloud)
+            values[tick] = [measured[name] for name in names]
+        return [
+            SteppedTruth(times, dict(zip(names, run, strict=True)), self.counters)
+            for run in values.T
+        ]
+
     def _move(self, cloud: Arrays, spans: Sequence[tuple[float, float]], rng: Generator) -> Arrays:
-        count = len(next(iter(cloud.values())))
-        totals = {name: np.zeros(count) for name in self.counters}
+        first: Any = next(iter(cloud.values()))
+        zeros: Any = first.zeros if isinstance(first, Rows) else partial(np.zeros, len(first))
+        totals = {name: zeros() for name in self.counters}
         for now, span in spans:
-            cloud.update({name: np.zeros(count) for name in totals})
+            for name in totals:
+                cloud[name] = zeros()
             if (changed := self.move(cloud, now, span, rng)) is not None:
                 cloud.update(returned_dictionary(changed, self.move))
-            totals = {name: total + cloud[name] for name, total in totals.items()}
+            for name, total in totals.items():
+                totals[name] = total + cloud[name]
         return cloud | totals
+
+
+def _count(cloud: Arrays) -> int:
+    return len(next(iter(cloud.values())))

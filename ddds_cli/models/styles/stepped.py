@@ -88,11 +88,14 @@ class SteppedModel(SensedModel[Cloud]):
             return np.union1d(schedule.edges, schedule.grid)
         return multiples(self.tick, schedule.horizon)
 
-    def _true_rows(self, names: list[str], times: Floats, rng: Generator) -> Iterator[list[float]]:
+    def _first_truth(self, rng: Generator) -> Cloud:
         given = {name: np.array([value]) for name, value in self._true_start().items()}
         first = model_at(self, 0.0)
-        cloud = held(first, first.assign(first.initial(1, rng), given), inputs_at(self, 0.0), 1)
-        yield _row(first, cloud, names)
+        return held(first, first.assign(first.initial(1, rng), given), inputs_at(self, 0.0), 1)
+
+    def _true_rows(self, names: list[str], times: Floats, rng: Generator) -> Iterator[list[float]]:
+        cloud = self._first_truth(rng)
+        yield _row(model_at(self, 0.0), cloud, names)
         for start, end in pairwise(times.tolist()):
             cloud = follow(self, cloud, start, end, rng)
             yield _row(model_before(self, end), cloud, names)

@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ddds_cli.models.queue.kernel import add_system_noise, advance_queues, standard_normals
+from ddds_cli.models.queue.kernel import (
+    LANES,
+    WORDS,
+    add_system_noise,
+    advance_queues,
+    fill_with_normals,
+)
 from tests.models.queue.exact import goodness_of_fit, joint_law
 
 
@@ -59,7 +65,9 @@ def test_particles_and_seeds_are_independent():
 
 
 def test_normals_are_normal_and_independent():
-    normals = standard_normals(2_000_001, 5).astype(float)
+    room = np.empty((1, 2_000_001 + 2 * LANES), np.float32)
+    fill_with_normals(room, np.array([5]), np.empty(WORDS, np.int32))
+    normals = room[0, :2_000_001].astype(float)
     assert stats.kstest(normals, "norm").pvalue > 1e-3
     assert (np.abs(normals) > 4).mean() == pytest.approx(2 * stats.norm.sf(4), rel=0.3)
     # Sine and cosine of one angle lie 64 apart.

@@ -1,0 +1,55 @@
+"""Models that can advance the particles of several runs as one cloud.
+
+A step of a small cloud is nearly all Python's overhead, and runs that go in lockstep share that.
+Each run has an equal stretch of the cloud and a generator of its own, and must get the very numbers
+that it would get alone.
+"""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from numpy.random import Generator
+
+from ddds_cli.arrays import Floats
+from ddds_cli.contract.model import Cloud, Columns, Model, Truth
+from ddds_cli.contract.schedule import Schedule
+from ddds_cli.contract.sensing import weigh_rows
+
+Seen = Mapping[str, Floats]  # per sensor, a column with each run's value
+
+# The methods below stand in for these, or skip them, so a subclass must leave them as they are.
+_BYPASSED = (
+    *("advance", "propose", "measure", "readings", "log_likelihood", "observe"),
+    *("resample", "select", "join", "conclude"),
+)
+
+
+class NotInLockstep(Exception):
+    """These runs must be made one by one after all."""
+
+
+class InLockstep(Model[Cloud]):
+    @abstractmethod
+    def advance_runs(
+        self, cloud: Cloud, start: float, end: float, rngs: Sequence[Generator]
+    ) -> Cloud:
+        """`advance` for each run."""
+
+    def measure_runs(self, cloud: Cloud) -> Columns:
+        """`measure` for each run. It also gives the `readings`."""
+        return self.measure(cloud)
+
+    def weigh_runs(self, rows: Columns, seen: Seen, span: float, noise: float) -> Floats:
+        """`log_likelihood` with a row per run, from what was measured, in the same shape."""
+        return weigh_rows(self, rows, seen, span, noise)
+
+    def simulate_runs(self, schedule: Schedule, rngs: Sequence[Generator]) -> Sequence[Truth]:
+        return [self.simulate(schedule, rng) for rng in rngs]
+
+
+def allows_lockstep(model: type[Model[Any]]) -> bool:
+    if not issubclass(model, InLockstep):
+        return False
+    author = next(base for base in model.__mro__ if "advance_runs" in vars(base))
+    return all(getattr(model, name) is getattr(author, name) for name in _BYPASSED)

@@ -1,0 +1,153 @@
+"""Letting a user's `move` work on the particles of several runs, without its knowing.
+
+That is right only if what happens to a particle does not depend on the others. So `move` is given
+stand-ins for its arrays and its generator, which allow what works row by row. Anything else, such
+as a mean, an index or an `if`, raises an error, and the runs are then made one by one.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from ddds_cli.contract.lockstep import NotInLockstep
+
+_FUNCTIONS = {np.clip, np.round, np.copy, np.zeros_like, np.ones_like, np.full_like}
+# Distributions that draw one number after the other, by how many parameters precede `size`.
+_DISTRIBUTIONS = {
+    **dict.fromkeys(("random", "standard_normal", "standard_exponential"), 0),
+    **dict.fromkeys(("exponential", "poisson", "geometric", "standard_t", "weibull"), 1),
+    **dict.fromkeys(("normal", "uniform", "integers", "lognormal", "laplace", "gamma"), 2),
+    **dict.fromkeys(("beta", "binomial", "negative_binomial"), 2),
+    "triangular": 3,
+}
+
+
+class Rows(NDArrayOperatorsMixin):
+    """An array with a number per particle, which does not show its numbers."""
+
+    def __init__(self, values: NDArray[Any]) -> None:
+        if values.ndim != 1:
+            _refuse()
+        self._values, self.shape, self.size = values, values.shape, values.size
+        self.dtype = values.dtype
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __bool__(self) -> NoReturn:
+        _refuse()
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        _refuse()
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **named: Any) -> "Rows":
+        out = named.pop("out", (None,))[0]
+        if method != "__call__" or ufunc.signature or named or not isinstance(out, Rows | None):
+            _refuse()
+        return Rows(ufunc(*map(self._opened, inputs), out=None if out is None else out._values))
+
+    def __array_function__(self, function: Any, _types: Any, given: Any, named: Any) -> "Rows":
+        is_choice = function is np.where and len(given) == 3
+        if not (is_choice or function in _FUNCTIONS) or named.keys() - {"dtype", "decimals"}:
+            _refuse()
+        return Rows(function(*map(self._opened, given), **named))
+
+    def __pow__(self, exponent: Any) -> "Rows":  # numpy's operator rounds otherwise than `power`
+        return Rows(self._values ** self._opened(exponent))
+
+    def __ipow__(self, exponent: Any) -> "Rows":
+        self._values **= self._opened(exponent)
+        return self
+
+    def __setitem__(self, mask: Any, value: Any) -> None:
+        if not (isinstance(mask, Rows) and mask.dtype == bool and np.isscalar(value)):
+            _refuse()
+        self._values[mask._values] = value
+
+    def astype(self, kind: Any) -> "Rows":
+        return Rows(self._values.astype(kind))
+
+    def copy(self) -> "Rows":
+        return Rows(self._values.copy())
+
+    __copy__ = copy
+
+    def clip(self, min: Any = None, max: Any = None) -> "Rows":
+        return Rows(self._values.clip(self._opened(min), self._opened(max)))
+
+    def zeros(self) -> "Rows":
+        return Rows(np.zeros(self.size))
+
+    def _opened(self, operand: Any) -> Any:
+        return _opened(operand, self.size)
+
+
+def guarded(columns: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: Rows(values) for name, values in columns.items()}
+
+
+def unguarded(columns: Mapping[str, Any], count: int) -> dict[str, Any]:
+    return {name: _opened(values, count) for name, values in columns.items()}
+
+
+def _opened(operand: Any, count: int) -> Any:
+    """A plain array may take part only if it is the same for all particles."""
+    if isinstance(operand, Rows):
+        return operand._values
+    if isinstance(operand, float | int) or np.ndim(operand) == 0:
+        return operand
+    if not (isinstance(operand, np.ndarray) and operand.shape == (count,)):
+        _refuse()
+    return operand if (operand == operand[0]).all() else _refuse()
+
+
+class Draws:
+    """A generator that gives each of `count` particles a number from its own run's generator."""
+
+    def __init__(self, rngs: Sequence[Generator], count: int) -> None:
+        self._rngs, self._count, self._each = rngs, count, count // len(rngs)
+
+    def __getattr__(self, name: str) -> Callable[..., Rows]:
+        return partial(self._draw, name) if name in _DISTRIBUTIONS else _refuse()
+
+    def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Rows:
+        """numpy checks arrays of parameters for longer than it draws; here that is done once."""
+        loc, scale = self._checked([loc, scale], size)
+        if np.signbit(scale).any():
+            _refuse()
+        normals = np.empty((len(self._rngs), self._each))
+        for rng, row in zip(self._rngs, normals, strict=True):
+            rng.standard_normal(out=row)
+        return Rows(np.asarray(loc, float) + np.asarray(scale, float) * normals.ravel())
+
+    def _draw(self, name: str, *given: Any, size: Any = None, **named: Any) -> Rows:
+        if len(given) == _DISTRIBUTIONS[name] + 1 and size is None:
+            given, size = given[:-1], given[-1]
+        if named.keys() & {"dtype", "out"}:
+            _refuse()
+        parameters = self._checked([*given, *named.values()], size)
+        by_run = [
+            one.reshape(-1, self._each) if np.ndim(one) else [one] * len(self._rngs)
+            for one in parameters
+        ]
+        parts = []
+        for rng, *own in zip(self._rngs, *by_run, strict=True):
+            own_named = dict(zip(named, own[len(given) :], strict=True))
+            parts.append(getattr(rng, name)(*own[: len(given)], size=self._each, **own_named))
+        return Rows(np.concatenate(parts))
+
+    def _checked(self, parameters: Sequence[Any], size: Any) -> list[Any]:
+        opened = [_opened(one, self._count) for one in parameters]
+        is_sized_by_parameter = size is None and any(map(np.ndim, opened))
+        return (
+            opened if is_sized_by_parameter or size in (self._count, (self._count,)) else _refuse()
+        )
+
+
+def _refuse() -> NoReturn:
+    raise NotInLockstep("The model does not work row by row.")
