@@ -147,7 +147,8 @@ def _simulations(problem: Problem, values: Floats, workers: Workers) -> Simulati
     if not (layers := [made[n] for n in trials if not isinstance(made[n], Failure)]):
         return None
     data = np.concatenate(layers, axis=2)
+    data[~np.isfinite(data)] = np.nan
+    kept = np.isfinite(data).any(axis=(1, 2))  # a model need not say how many events it expects
+    names = [name for name, is_kept in zip(problem.observed, kept, strict=True) if is_kept]
     has_errors = not has_own_likelihood(problem.cell.source.load())
-    return Simulations(
-        problem.observed, real, np.where(np.isfinite(data), data, np.nan), has_errors
-    )
+    return Simulations(names, real[kept], data[kept], has_errors) if names else None

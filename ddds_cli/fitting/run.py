@@ -99,7 +99,7 @@ def pose(study: Study, data: Data, notices: Notices) -> Problem:
         raise InputError("A fit needs all of its data at once.", "Save them to a file first.")
     used = cell.sensors
     observations = [timed.observation.only(used) for timed in feed]
-    for line in feed.account.lines():
+    for line in (*feed.account.lines(), *sentences.about_model(study.model, study.fit)):
         notices.always(line)
     if all(observation.is_missing for observation in observations):
         raise InputError(

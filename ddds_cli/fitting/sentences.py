@@ -2,7 +2,10 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from math import floor, log10
+from typing import Any
 
+from ddds_cli.contract.model import Model
+from ddds_cli.contract.sensing import has_own_likelihood
 from ddds_cli.contract.settings import Setting
 from ddds_cli.fitting.estimates import Estimates
 from ddds_cli.fitting.result import Fit, FittedSetting, Verdict
@@ -110,6 +113,20 @@ def about_failures(estimates: Estimates, posterior: Posterior) -> Iterator[str]:
 def commonest_failure(estimates: Estimates) -> str:
     ((kind, _),) = estimates.failures.most_common(1)
     return f"Most often: {estimates.examples[kind]}"
+
+
+def about_model(model: type[Model[Any]], fitted: Collection[str]) -> Iterator[str]:
+    if has_own_likelihood(model):
+        noise = " and the fitted `perceived_noise`" if "perceived_noise" in fitted else ""
+        yield (
+            f"The model has a `log_likelihood` of its own. The log evidence{noise} can be trusted "
+            "only if that is a whole log density, with the terms that are alike for all particles."
+        )
+    if model.resample is not Model.resample or model.conclude is not Model.conclude:
+        yield (
+            "The model has a `resample` or `conclude` of its own. If that changes which particles "
+            "go on, or how, the fit is only approximate."
+        )
 
 
 def about_simulations(covered: Mapping[str, float]) -> Iterator[str]:
