@@ -11,6 +11,7 @@ from ddds_cli.notation.values import options_of
 from ddds_cli.notation.yaml_tree import Pairs, Text
 from ddds_cli.study.catalogue import changeable_settings, keys_of
 from ddds_cli.study.cell import Cell
+from ddds_cli.study.inputs_section import InputsSection
 from ddds_cli.study.sample import Span, is_span, read_span
 
 MAX_FITTED = 20
@@ -22,10 +23,10 @@ def is_fit_key(key: str) -> bool:
 
 
 def read_fit_section(
-    section: Entry | None, changes: Iterable[Entry], cell: Cell, driven: Iterable[str]
+    section: Entry | None, changes: Iterable[Entry], cell: Cell, inputs: InputsSection
 ) -> dict[str, Span]:
-    """`changes` are the overrides whose keys start with `fit.`; `driven` names the inputs."""
-    fittable, driven = _fittable(cell), set(driven)
+    """`changes` are the overrides whose keys start with `fit.`."""
+    fittable = _fittable(cell)
 
     def resolve(key: Text) -> str:
         bare = key.text.partition(".")[2] if fold(key.text).startswith("assumed.") else key.text
@@ -39,7 +40,8 @@ def read_fit_section(
     ranges: dict[str, Span] = {}
     for name, (key, node) in entries.items():
         # A hidden parameter that an earlier fit has held at one value may be fitted again.
-        if name in driven and name not in cell.assumed_model.priors():
+        is_held = name in cell.assumed_model.priors() and len(inputs.values.get(name, ())) == 1
+        if name in inputs.written and not is_held:
             cause = f"`{name}` follows an input, so it has no one value to fit."
             raise InputError(cause, "Remove it from `inputs` or from `fit`.", key.place)
         if not (isinstance(node, Pairs) and is_span(node)):

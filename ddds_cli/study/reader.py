@@ -77,7 +77,7 @@ def load_study(
         study = replace(study, inputs=read_inputs_section(top.get("inputs"), driven, drivable))
         check_inputs(study, is_twin=not open_ended)
     if (ranged := changes_to(is_fit_key)) or "fit" in top:
-        fit = read_fit_section(top.get("fit"), ranged, next(study.cells()), study.inputs.written)
+        fit = read_fit_section(top.get("fit"), ranged, next(study.cells()), study.inputs)
         study = replace(study, fit=fit)
     return study
 

@@ -39,6 +39,7 @@ fit:
         ("system_noise: {from: 0, to: 5, log: true}", "cannot reach 0"),
         ("perceived_noise: {from: 0, to: 5}", "above 0"),
         ("capacity: {from: 50, to: 90}\ninputs: {capacity: room}", "follows an input"),
+        ("arrival_rate: {from: 1, to: 9}\ninputs: {arrival_rate: booked}", "follows an input"),
         ("- servers", "setting: range"),
     ],
 )
