@@ -64,7 +64,7 @@ def read_station(
 
 
 def _read_servers(ledger: Ledger, station: str, node: Node) -> dict[str, Any]:
-    name, keys = f"{station}.servers", (*PERIODS, "new_crew")
+    name, keys = f"{station}.servers", (*PERIODS, "new_crew", "extra")
     if isinstance(node, Text) or any(
         known_name(key, ("from", "to")) for key, _ in getattr(node, "pairs", [])
     ):
@@ -77,11 +77,12 @@ def _read_servers(ledger: Ledger, station: str, node: Node) -> dict[str, Any]:
     if len(periods := [key for key in PERIODS if key in entries]) != 1:
         raise InputError("A roster is either `daily` or `weekly`.", f"Write {example}.", node.place)
     instead = replace(LIMIT, annotation=LIMIT.annotation | None)
-    extra = replace(WHOLE, least=-MOST_JOBS, meaning="added to the roster at all times")
+    extra = entries["extra"].value if "extra" in entries else Text(node.place, "0")
+    signed, meaning = replace(WHOLE, least=-MOST_JOBS), "added to the roster at all times"
     roster = read_timetable(ledger, f"{name}.{periods[0]}", *entries[periods[0]], WHOLE, "servers")
     return {
         "servers": ledger.declare(instead, name, None, node.place, meaning="null: by the roster"),
-        "extra_servers": ledger.declare(extra, f"{station}.extra_servers", 0, node.place),
+        "extra_servers": ledger.number(signed, f"{station}.extra_servers", extra, meaning),
         "roster": roster,
         "new_crew": word_in(entries, "new_crew", bool, False),
     }
