@@ -1,6 +1,6 @@
-"""Analysis against the sweep that it analyses, and its memory at 100,000 runs.
+"""Analysis against the sweep that it analyses, on two cores, and its memory at 100,000 runs.
 
-`python -m benchmarks.analysis` takes as long as sweeping the 2022 paper, and a minute more.
+`python -m benchmarks.analysis` takes as long as sweeping the 2022 paper, and two minutes more.
 """
 
 import os
@@ -37,13 +37,19 @@ def figures(root: Path) -> Iterator[Figure]:
     timed("sweep", PAPER[-1], "--set", "replications=2", "--out", root / "warm", "--jobs", 1)
     timed("analyze", root / "warm")
     sweep, sweep_cpu = timed("sweep", *PAPER, "--out", root / "paper", "--jobs", 1)
-    analysis, analysis_cpu = timed("analyze", root / "paper")
+    analysis, analysis_cpu = timed("analyze", root / "paper", "--jobs", 1)
     drawn = len(list(root.glob("paper/*/analysis/*.png")))
     detail = (
         f"one core: sweep {sweep_cpu:.0f} s of CPU ({sweep:.0f} s by the clock), "
         f"analysis with {drawn} figures {analysis_cpu:.0f} s ({analysis:.0f} s)"
     )
     yield Figure("2022 paper, analysis over sweep", analysis_cpu / sweep_cpu, "at most", 1, detail)
+
+    # They take turns, and the better time of each counts.
+    times = [[timed("analyze", root / "paper", "--jobs", jobs)[0] for jobs in (2, 1)] for _ in "ab"]
+    two, one = map(min, zip(*times, strict=True))
+    detail = f"{one:.1f} s against {two:.1f} s by the clock"
+    yield Figure("2022 paper, analysis on two cores over one", one / two, "at least", 1.6, detail)
 
     # The scores are made up: only the size of the folder matters here.
     large = plant(root, LARGE_STUDY, lambda cell: 0.8 - 0.05 * cell["dt"], steps=STEPS)

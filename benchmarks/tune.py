@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import Figure, report
-from ddds_cli import Study, load_study
+from ddds_cli import load_study
 from ddds_cli.analysis.choice.contests import cheapest
 from ddds_cli.analysis.choice.losses import USUAL_MARGIN, Margin
 from ddds_cli.study.cell import Cell
@@ -25,14 +25,24 @@ from ddds_cli.twin.run import run_twin
 from ddds_cli.twin.warm_up import warm_up
 
 HERE = Path(__file__).parent
-# Each study, and the score that `ddds tune` takes for it.
-STUDIES = {
-    "queue": (HERE.parent / "configs" / "tune.yaml", "dcor_grid"),
+
+
+@dataclass(frozen=True)
+class Case:
+    study: Path
+    metric: str  # the one that `ddds tune` takes for it
+    sign: int
+    truths: tuple[int, int, int]  # of the reference, in each of its stages
+
+
+CASES = {
+    "queue": Case(HERE.parent / "configs/tune.yaml", "dcor_grid", 1, (40, 160, 600)),
+    "network": Case(HERE / "studies/tune-clinic.yaml", "grid_station_rmse", -1, (24, 120, 400)),
 }
 MARGIN = Margin.parse(USUAL_MARGIN)
 REFERENCE_SEED, SEEDS = 1, range(2, 22)
-# The reference gives this many truths to the cells that so far lose at most this many margins.
-STAGES = ((40, np.inf), (160, 1.75), (600, 1.25))
+# Each stage of the reference is for the cells that so far lose at most this many margins.
+STAGES = (np.inf, 1.75, 1.25)
 FULL_SWEEP = 100
 BASELINES_TIMED = 5
 COLUMNS = ["merit", "particle_steps", "seconds"]
@@ -41,8 +51,8 @@ COLUMNS = ["merit", "particle_steps", "seconds"]
 class Runs:
     """Twin runs, each made once."""
 
-    def __init__(self, study: Study, metric: str, file: Path | None) -> None:
-        self.study, self._metric, self._file = study, metric, file
+    def __init__(self, case: Case, file: Path | None) -> None:
+        self.case, self.study, self._file = case, load_study(case.study), file
         stored = pd.read_parquet(file) if file and file.exists() else pd.DataFrame()
         self._made = dict(zip(stored.index, stored.to_numpy(), strict=True))
 
@@ -54,7 +64,10 @@ class Runs:
             if key not in self._made:
                 warm_up(cell)
                 summary = run_twin(cell, truth, options).summary
-                self._made[key] = [summary[name] for name in (self._metric, *COLUMNS[1:])]
+                self._made[key] = [
+                    self.case.sign * summary[self.case.metric],
+                    *map(summary.get, COLUMNS[1:]),
+                ]
         return np.array([self._made[key] for key in keys]).T
 
     def table(self, cells: Sequence[Cell], truths: int) -> np.ndarray:
@@ -115,7 +128,7 @@ def tuned(runs: Runs, field: Field, seed: int, seconds: dict[str, float]) -> Out
 def reference_losses(runs: Runs, field: Field, picks: Sequence[int]) -> np.ndarray:
     """In margins. Every pick gets all truths, and so does every cell that may matter."""
     losses = np.zeros(len(field.cells))
-    for truths, most in STAGES:
+    for truths, most in zip(runs.case.truths, STAGES, strict=True):
         cells = np.union1d(np.flatnonzero(losses <= most), picks).astype(int)
         scores = runs.table([field.cells[cell] for cell in cells], truths)[0].mean(1)
         losses[cells] = (scores.max() - scores) / MARGIN.at(scores.max())
@@ -123,10 +136,10 @@ def reference_losses(runs: Runs, field: Field, picks: Sequence[int]) -> np.ndarr
 
 
 def figures(name: str, keep: Path | None) -> Iterator[Figure]:
-    path, metric = STUDIES[name]
-    runs = Runs(study := load_study(path), metric, keep and keep / f"{name}.parquet")
+    runs = Runs(CASES[name], keep and keep / f"{name}.parquet")
+    study = runs.study
     (field,) = fields_of(study)
-    _, steps, clock = runs.table(field.cells, STAGES[0][0]).mean(2)
+    _, steps, clock = runs.table(field.cells, runs.case.truths[0]).mean(2)
     blind = list({cell.id: cell for cell in map(study.baseline_of, field.cells)}.values())
     prices = [*clock, *runs.table(blind, BASELINES_TIMED)[2].mean(1)]
     seconds = dict(zip((cell.id for cell in [*field.cells, *blind]), prices, strict=True))
@@ -153,8 +166,8 @@ def figures(name: str, keep: Path | None) -> Iterator[Figure]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.tune", description=__doc__)
-    parser.add_argument("--only", choices=STUDIES)
+    parser.add_argument("--only", choices=CASES)
     parser.add_argument("--keep", type=Path, metavar="FOLDER")
     options = parser.parse_args()
-    names = [options.only] if options.only else STUDIES
+    names = [options.only] if options.only else CASES
     report(figure for name in names for figure in figures(name, options.keep))

@@ -71,7 +71,7 @@ def read_findings(folder: ResultsFolder, question: Question) -> Findings:
         return race_findings(folder, question, tuning)
     found = find(with_derived(folder, read_grid(folder), question.metric, tuning.scales), question)
     undecided = any(pick.status == "undecided" for pick in found.recommendations)
-    if undecided and _is_as_asked(question, tuning) and any(s.first for s in tuning.standings):
+    if undecided and _is_as_asked(question, tuning) and any(s.finalists for s in tuning.standings):
         return _with_confirmed(found, race_findings(folder, replace(question, by=None), tuning))
     return found
 

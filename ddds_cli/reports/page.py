@@ -35,4 +35,4 @@ def _environment(package: str) -> Environment:
 def _prose(text: str) -> Markup:
     """With `this` as code, and no line break inside dt = 1 or 5 %."""
     bound = re.sub(r" = |(?<=\d) (?=%|m?s\b)", lambda gap: gap[0].replace(" ", "\xa0"), text)
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(bound)))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(bound))))

@@ -99,6 +99,7 @@ def tune(
         raise course.without_result(yardstick.name)
     findings = race_findings(folder, Question(tuning.metric, None, allowed, None), tuning)
     analysis = describe(findings, folder.analysis_path)
+    analysis = replace(analysis, warnings=[*prepared.check_warnings, *analysis.warnings])
     begin_files(folder, findings, analysis, Studio())()
     return Tuned(analysis, not ended, course.runs, course.errors)
 

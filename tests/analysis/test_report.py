@@ -1,5 +1,7 @@
 import csv
+import os
 import shutil
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -7,12 +9,16 @@ import pytest
 
 from ddds_cli import Chart, Layer, ResultsFolder
 from ddds_cli.analysis.choice.losses import Margin
-from ddds_cli.analysis.figures.factors import box_plots
+from ddds_cli.analysis.figures.cost import cost_plots
+from ddds_cli.analysis.figures.factors import box_plots, heat_maps
 from ddds_cli.analysis.figures.one_run import choose_example, run_drawings
 from ddds_cli.analysis.findings import Question, find
 from ddds_cli.analysis.grid import read_grid
 from ddds_cli.analysis.run import analyze
+from ddds_cli.analysis.studio import open_studio
+from ddds_cli.reports.canvas import Drawing, canvas
 from ddds_cli.reports.exports import as_csv, as_latex, as_markdown
+from ddds_cli.reports.page import _prose
 from ddds_cli.reports.table import Table
 from ddds_cli.store.parts import new_part_name, write_durably
 from tests.analysis.planted import plant
@@ -51,6 +57,8 @@ def test_the_pages_in_a_browser(ddds, tmp_path):
         assert page.locator("b").count() == 0
         assert page.locator("h2").first.inner_text() == "Answer"
         shown = page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth * i.height)")
+        page.set_viewport_size({"width": 360, "height": 640})
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
         browser.close()
     assert problems == []
     assert [url.rsplit("/")[-1] for url in requests] == [index.name, report.name]
@@ -84,6 +92,33 @@ def test_boxes_are_those_that_matplotlib_would_draw(tmp_path):
         assert medians.get_segments()[index][0, 1] == pytest.approx(box["med"])
     outliers = np.concatenate([box["fliers"] for box in expected])
     assert sorted(axes.lines[0].get_ydata()) == sorted(outliers) != []
+
+
+def test_heat_maps_share_a_scale_and_marks_have_a_legend(tmp_path):
+    study = "replications: 3\nsweep: {dt: [1, 2], N: [10, 20], filter: [bootstrap, adaptive]}"
+    findings = findings_of(plant(tmp_path, study, lambda cell: cell["dt"], noise=0, truths=0))
+    limits = [sketch().figure.axes[0].collections[0].get_clim() for sketch in heat_maps(findings)]
+    assert limits == [(1, 2)] * 3
+    (legend,) = next(cost_plots(findings))().figure.legends
+    assert {"N = 10", "N = 20", "filter = adaptive"} <= {text.get_text() for text in legend.texts}
+
+
+def signed(caller, fatal=False):
+    if fatal and os.getpid() != caller:
+        os._exit(1)
+    return Drawing(str(os.getpid()), "", "", canvas(1, width=1)[0])
+
+
+def test_a_helper_draws_and_the_caller_takes_over_if_it_dies():
+    with open_studio(2) as studio:
+        orders = [studio.order(partial(signed, os.getpid(), fatal)) for fatal in (0, 1, 0)]
+        assert orders[1][1].result(timeout=300) is None
+        makers = [int(studio.collect(order).name) for order in orders]
+    assert [maker == os.getpid() for maker in makers] == [False, True, True]
+
+
+def test_prose_shows_code_and_stays_text():
+    assert _prose("`<b>` at dt = 1") == "<code>&lt;b&gt;</code> at dt\xa0=\xa01"
 
 
 def test_a_models_chart_is_drawn_from_the_median_run_without_the_model(tmp_path):

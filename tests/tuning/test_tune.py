@@ -3,10 +3,12 @@
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from ddds_cli import InputError, ResultsFolder, analyze, load_study, status, sweep
 from ddds_cli.tuning.run import tune
+from tests.runner.test_dask import cluster  # noqa: F401
 
 STUDY = """
 model: queue
@@ -83,7 +85,7 @@ def test_it_stops_in_time_and_goes_on_to_the_same_end(first, write_study, tmp_pa
     cut_short = tune(study, tmp_path, on_round=end_the_time_at_the_look, **ASKED)
     monkeypatch.undo()
     assert cut_short.out_of_time
-    assert cut_short.analysis.answer[0].startswith("The data cannot decide. The search is not over")
+    assert cut_short.analysis.answer[0].startswith("The data cannot decide. Nothing is confirmed")
     resumed = tune(study, tmp_path, **ASKED)
     assert timeless(resumed.analysis) == timeless(first.analysis)
     assert cut_short.runs + resumed.runs == first.runs
@@ -121,3 +123,20 @@ def test_bad_input_is_refused_before_anything_is_written(ddds, write_study, opti
     result = ddds("tune", study := write_study(STUDY), *options)
     assert (result.exit_code, message in result.stderr) == (2, True)
     assert not ResultsFolder(study.parent / "results" / "study").is_results
+
+
+def test_dask_comes_to_the_same_end(first, cluster, write_study, tmp_path):  # noqa: F811
+    tuned = tune(write_study(STUDY), tmp_path, **ASKED, scheduler=cluster[0])
+    assert timeless(tuned.analysis) == timeless(first.analysis)
+
+
+def test_a_history_lends_only_its_stretches(write_study, tmp_path):
+    counts = np.random.default_rng(0).poisson(4, (120, 2))
+    rows = [f"{k},{a},{d},{50 + k % 7}" for k, (a, d) in enumerate(counts, 1)]
+    write_study("\n".join(["time,arrivals,departures,queue_length", *rows]), "record.csv")
+    study = write_study(STUDY.replace("horizon: 8", "horizon: 4") + "history: record.csv")
+    tuned = tune(study, tmp_path, metric="rmse_queue_length", margin="0.1%", jobs=1)
+    assert "There are no more truths to try" in tuned.analysis.answer[0]
+    assert not tuned.failed
+    assert ResultsFolder(tmp_path / "study").read("runs")["replication"].max() in (28, 29)
+    assert load_study(tuned.analysis.path / "recommended.yaml").history.content()

@@ -50,6 +50,8 @@ def _gaps(findings: Findings) -> Iterator[str]:
         yield f"The no-data baseline is missing for {counted(lacking, 'run')}."
     if name in grid.derived and lacking < done and grid.baselines[name].isna().all():
         yield f"No baseline has a stored trajectory to give its {name}. Sweep with --overwrite."
+    for change in grid.manifest.method_changes:
+        yield f"The method changed while this folder was filled ({change}). See `made_with`."
     if unscored := done - int(np.isfinite(grid.values(name)).sum()):
         yield (
             f"{name} has no value in {unscored:,} of {counted(done, 'run')}. They are left out, "

@@ -43,7 +43,7 @@ def _why_undecided(findings: Findings, contest: Contest, pick: Recommendation) -
     if contest.is_final:
         return f"No finalist {doubt} There are no more truths to try; widen --margin."
     if contest.searched:
-        state = f"No finalist {doubt}" if len(contest.cells) > 1 else "The search is not over."
+        state = f"No finalist {doubt}" if len(contest.cells) > 1 else "Nothing is confirmed yet."
         return f"{state} Run `ddds tune` with this score and margin to go on."
     if len(contest.cells) == 1:
         return f"Only 1 of {1 + contest.unscored:,} cells has scores. Finish the sweep."
