@@ -1,7 +1,7 @@
 """Sweep and analyse the published studies, and write docs/reproduction.md from the runs.
 
-Each part is a module with STUDIES, its study files, and `section(results)`, its Markdown. It may
-also list ILLUSTRATIONS, figures of `ddds analyze` that its section shows.
+Each part is a module with STUDIES, its study files, `section(results)`, its Markdown, and
+`conclusions(results)`. It may list ILLUSTRATIONS, figures of `ddds analyze` that it shows.
 """
 
 import argparse
@@ -10,14 +10,15 @@ import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
+from textwrap import fill
 
 from ddds_cli import analyze
-from reproduction.verdicts import Illustration
+from reproduction.verdicts import Conclusions, Illustration, markdown_table, tally
 
 PARTS = ("queue", "mine", "traffic")
 PAGE = Path(__file__).parents[1] / "docs" / "reproduction.md"
-INTRODUCTION = """\
-# The published studies, claim by claim
+METHOD = """\
+## How a claim is judged
 
 `make reproduce` runs every study named here and writes this page, verdicts included, from the runs.
 
@@ -26,6 +27,22 @@ differences are paired. A claim **holds** if the interval lies on the claimed si
 a claim of no effect, within a stated margin. It **does not hold** if the interval rules it out, and
 is otherwise **undecided**. Intervals are per claim, and not widened for the number of claims.
 """
+
+
+def first_screen(parts: list[Conclusions]) -> str:
+    rows = [(name, *tally(found)) for part in parts for name, found in part.verdicts.items()]
+    findings = [
+        fill(f"- {text}", 100, subsequent_indent="  ") for p in parts for text in p.findings
+    ]
+    return "\n".join(
+        [
+            "# Do the published claims hold?\n",
+            "We ran the experiments of two papers and a thesis again, and tested each claim.\n",
+            markdown_table(("Claims about", "Hold", "Do not", "Undecided"), rows) + "\n",
+            *findings,
+            "",
+        ]
+    )
 
 
 def ddds(*arguments: object) -> None:
@@ -47,17 +64,18 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, help="workers (default: all cores)")
     options = parser.parse_args()
     jobs = ["--jobs", options.jobs] if options.jobs else []
-    sections = []
+    sections, conclusions = [], []
     for name in [options.only] if options.only else PARTS:
         part = import_module(f"reproduction.{name}")
         ddds("sweep", *part.STUDIES, "--out", options.out, *jobs)
         sections.append(part.section(options.out).strip() + "\n")
+        conclusions.append(part.conclusions(options.out))
         for illustration in () if options.only else getattr(part, "ILLUSTRATIONS", ()):
             copy_figure(options.out, illustration)
     if options.only:
-        print(*sections)
+        print(first_screen(conclusions), *sections, sep="\n")
     else:
-        PAGE.write_text("\n".join([INTRODUCTION, *sections]), encoding="utf-8")
+        PAGE.write_text("\n".join([first_screen(conclusions), METHOD, *sections]), encoding="utf-8")
     if not options.no_reports:
         ddds("analyze", options.out)
 

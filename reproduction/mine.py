@@ -9,7 +9,16 @@ import pandas as pd
 from ddds_cli import Mine
 from ddds_cli.models.mine.layout import SHAFT_LENGTH
 from ddds_cli.models.mine.scores import errors_of
-from reproduction.verdicts import CONFIGS, Effect, by_replication, effect, load, markdown_table
+from reproduction.verdicts import (
+    CONFIGS,
+    Conclusions,
+    Effect,
+    by_replication,
+    effect,
+    failed_claims,
+    load,
+    markdown_table,
+)
 
 NAMES = ("no-data", "noise", "model-error", "particles", "interpolation", "window", "filters")
 STUDIES = [CONFIGS / "mine" / f"mine-{name}.yaml" for name in NAMES]
@@ -106,6 +115,18 @@ reading, it takes the elevator's arrival at the bottom plus {ELEVATOR_LEAD:g} mi
 
 {filters_table(runs["filters"], results)}
 """
+
+
+def conclusions(results: Path) -> Conclusions:
+    runs = {name: load(results, f"mine-{name}") for name in NAMES}
+    rows = claims(runs, load(results, "mine-no-data", "arrivals"))
+    ours = scores(runs, "default", "matched_time_error").mean()
+    finding = (
+        f"**The mine.** Our arrival times are off by {ours:.2f} min, and the thesis's by "
+        f"{PUBLISHED['default'][3]:.2f}. These fail on some score: {failed_claims(rows)}."
+    )
+    title = "[the mine](#the-gold-mine-xie-2018), score by score"
+    return Conclusions({title: [row[-1] for row in rows]}, [finding])
 
 
 def scores(runs: Runs, setting: str, score: str) -> pd.Series:

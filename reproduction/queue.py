@@ -1,35 +1,48 @@
 """The M/M/1 queue of Huang et al. (2022) and Cho et al. (2020), under each reading of them."""
 
-from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
-import pandas as pd
 
+from ddds_cli.analysis.scores.mended import MENDED
 from ddds_cli.analysis.statistics.pairs import plateau
 from ddds_cli.analysis.statistics.tukey import tukey
 from ddds_cli.twin.distance_correlation import distance_correlation
 from reproduction.queue_claims import CLAIMS, Claim
+from reproduction.queue_readings import (
+    ABOUT_ACCURACY,
+    CHO,
+    HUANG,
+    MENDED_SCORES,
+    NEGLIGIBLE,
+    OTHER_MODELS,
+    OTHER_SCORES,
+    STUDIES,
+    Reading,
+    check,
+    mended_runs,
+    scored_runs,
+    without_data,
+)
 from reproduction.verdicts import (
-    CONFIGS,
-    Effect,
+    Conclusions,
     Illustration,
     Verdict,
     by_replication,
     effect,
     load,
     markdown_table,
+    tally,
 )
 
-STUDIES = sorted((CONFIGS / "queue").glob("*.yaml"))
+__all__ = ["ILLUSTRATIONS", "STUDIES", "conclusions", "section"]
+
 ILLUSTRATIONS = [
     Illustration(f"**Figure {study[3]}.** {caption}", study, figure, "dcor", *by)
     for study, figure, caption, *by in (
         ("fig3_interval", "box-dcor-dt", "The paper's score, and the same on the common grid."),
         ("fig4_particles", "box-dcor-particles", "The paper's two panels, on one axis."),
-        ("fig5_trade_off", "work-dcor", "Each dot is a mean. Larger dots have more particles."),
+        ("fig5_trade_off", "work-dcor", "Each dot is a mean."),
         ("fig6_noise", "box-dcor-noise", "At ε′ = 1."),
         ("fig7_perceived_noise", "box-dcor-perceived_noise", "At ε = 1."),
         (
@@ -41,77 +54,6 @@ ILLUSTRATIONS = [
         ("fig9_recovery", "trajectories", "The first truth, whatever it shows."),
     )
 ]
-
-# A difference too small to count as an effect, by measure.
-NEGLIGIBLE = {"dcor": 0.02, "dcor_grid": 0.02, "rate_accuracy": 0.2, "error": 1.0, "width": 1.0}
-AFTER_THE_JUMP = (15, 30)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """One way to read the papers: the study for each figure, the runs to keep, and the score."""
-
-    title: str
-    studies: dict[int, str]
-    query: str = "replication >= 0"
-    measure: str = "dcor"
-
-
-def _four_studies(prefix: str) -> dict[int, str]:
-    topics = ["interval", "particles", "interval", "noise", "noise", "noise", "recovery"]
-    return {figure: f"{prefix}_{topic}" for figure, topic in enumerate(topics, 3)}
-
-
-HUANG = Reading(
-    "2022", {int(file.stem[3]): file.stem for file in STUDIES if file.stem[:3] == "fig"}
-)
-CHO = Reading("2020", _four_studies("cho2020"), "noise_exponent == 1")
-OTHER_SCORES = [
-    replace(HUANG, title="`dcor_grid`", measure="dcor_grid"),
-    replace(HUANG, title="RMSE of the rates", measure="rate_accuracy"),
-]
-OTHER_MODELS = [
-    Reading("Deviation", _four_studies("deviation"), "system_noise_on_length"),
-    Reading("Deviation, rates only", _four_studies("deviation"), "~system_noise_on_length"),
-    CHO,
-    # At Δt = 1 the exponent changes nothing, so those studies do not sweep it.
-    replace(CHO, title="2020, Δt²", query="noise_exponent == noise_exponent.max()"),
-]
-
-
-@dataclass(frozen=True)
-class Finding:
-    means: str
-    effect: Effect
-    verdict: Verdict
-    digits: int
-
-    @property
-    def effect_text(self) -> str:
-        return self.effect.text(self.digits)
-
-
-def check(results: Path, claim: Claim, reading: Reading) -> Finding:
-    measure = claim.measure or reading.measure
-    runs = _runs(results, reading.studies[claim.figure], bool(claim.measure)).query(reading.query)
-    first, second = claim.sides(lambda query: by_replication(runs.query(query), measure))
-    found, margin = effect(first - second), NEGLIGIBLE[measure]
-    verdict = found.is_within(margin) if claim.no_effect else found.is_positive(margin)
-    digits = 2 - int(np.floor(np.log10(margin * 5)))
-    return Finding(f"{first.mean():.{digits}f}, {second.mean():.{digits}f}", found, verdict, digits)
-
-
-@cache
-def _runs(results: Path, study: str, with_recovery: bool) -> pd.DataFrame:
-    runs = load(results, study)
-    runs["excess"] = runs["perceived_noise"] - runs["noise"]
-    runs["rate_accuracy"] = -(runs["grid_rmse_arrival_rate"] + runs["grid_rmse_service_rate"]) / 2
-    if not with_recovery:
-        return runs
-    path = load(results, study, "trajectories").query("variable == 'queue_length'")
-    path = path[path["time"].between(*AFTER_THE_JUMP, inclusive="right")]
-    path = path.assign(error=(path.estimate - path.truth).abs(), width=path.high - path.low)
-    return runs.join(path.groupby("run_id")[["error", "width"]].mean(), on="run_id")
 
 
 def claims_table(results: Path) -> str:
@@ -160,10 +102,65 @@ def baseline_table(results: Path) -> str:
     return markdown_table(("Δt", "Steps", "Unrelated series", *scores), rows)
 
 
+def mended_table(results: Path) -> str:
+    runs, blind = (mended_runs(results, HUANG.studies[3], blind) for blind in (False, True))
+    rows = []
+    for dt in (1, 2, 3, 5):
+        rows.append(row := [dt])
+        for metric in MENDED:
+            own, base = (by_replication(table, metric, dt=dt) for table in (runs, blind))
+            row += [f"{own.mean():.3f}", effect(base).text(), effect(own - base).text()]
+    scores = [name for metric in MENDED for name in (f"`{metric}`", "No data", "Gain")]
+    return markdown_table(("Δt", *scores), rows)
+
+
+def near_zero(results: Path) -> str:
+    """Whether the mended scores give a simulation without data what it deserves."""
+    found = {name: without_data(results, name) for name in MENDED}
+    return " and ".join(
+        f"{score.mean:.2f} on `{name}`, which is "
+        + (
+            "not significantly different from 0"
+            if score.low <= 0 <= score.high
+            else "clearly not 0"
+        )
+        for name, score in found.items()
+    ).replace("0 and", "0, and")
+
+
+def conclusions(results: Path) -> Conclusions:
+    def verdicts(reading: Reading, claims: list[Claim]) -> list[Verdict]:
+        return [check(results, claim, reading).verdict for claim in claims]
+
+    readings = [*OTHER_SCORES, *MENDED_SCORES]
+    table = {"[the queue](#the-queue), by the paper's score `dcor`": verdicts(HUANG, CLAIMS)}
+    table |= {f"its accuracy, by {r.title}": verdicts(r, ABOUT_ACCURACY) for r in readings}
+    by_claim = {
+        c: [check(results, c, r).verdict for r in (HUANG, *readings)] for c in ABOUT_ACCURACY
+    }
+
+    def always(verdict: Verdict) -> str:
+        texts = [c.text for c, found in by_claim.items() if set(found) == {verdict}]
+        return "; ".join(f"“{text}”" for text in texts if not text.startswith("The same")) or "none"
+
+    interval = dict(zip(["`dcor`", *(r.title for r in readings)], by_claim[CLAIMS[0]], strict=True))
+    holding = ", ".join(title for title, verdict in interval.items() if verdict == "holds")
+    own = by_replication(scored_runs(results, HUANG.studies[3], False), "dcor", dt=1).mean()
+    findings = [
+        f"**The queue.** These hold by every score: {always('holds')}.",
+        f"These fail by every score: {always('does not hold')}.",
+        f"“{CLAIMS[0].text}” {interval['`dcor`']} by the paper's own score, which flatters short "
+        f"series. It holds by {holding or 'no other'}.",
+        f"A simulation that sees **no data** scores {without_data(results, 'dcor').mean:.2f} on "
+        f"`dcor`, and the filter {own:.2f}. On the [mended scores](#two-mended-scores) it gets "
+        f"{near_zero(results)}.",
+    ]
+    return Conclusions(table, findings)
+
+
 def section(results: Path) -> str:
     verdicts = [check(results, claim, HUANG).verdict for claim in CLAIMS]
-    hold, fail, undecided = map(verdicts.count, get_args(Verdict))
-    about_accuracy = [claim for claim in CLAIMS if not claim.measure]
+    hold, fail, undecided = tally(verdicts)
     figures = "\n\n".join(illustration.markdown() for illustration in ILLUSTRATIONS)
     return f"""\
 ## The queue
@@ -213,13 +210,27 @@ At N = 1000 and ε = ε′ = 1:
 
 {baseline_table(results)}
 
+### Two mended scores
+
+`dcor_unbiased` removes the bias of short series. `dcor_partial` also takes out what truth and
+estimate each share with time. Both estimate a *squared* correlation, so they read lower.
+
+Does "no data" then score near 0? At Δt = 1 it gets
+{near_zero(results)}.
+
+{mended_table(results)}
+
+The paper's claims about accuracy, with the same margin as before:
+
+{readings_table(results, MENDED_SCORES, ABOUT_ACCURACY)}
+
 ### Other scores
 
 The same runs, judged on the common grid. For the RMSE (jobs/s, margin
 {NEGLIGIBLE["rate_accuracy"]}) the sign is turned, so that a positive effect still means that the
 first side is more accurate.
 
-{readings_table(results, OTHER_SCORES, about_accuracy)}
+{readings_table(results, OTHER_SCORES, ABOUT_ACCURACY)}
 
 ### Other readings, and the 2020 paper
 

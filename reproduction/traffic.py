@@ -1,6 +1,6 @@
 """The signalised road of Xie (2018): published and measured values, and the claims made."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 from pathlib import Path
 
@@ -8,10 +8,12 @@ import pandas as pd
 
 from reproduction.verdicts import (
     CONFIGS,
+    Conclusions,
     Effect,
     Illustration,
     by_replication,
     effect,
+    failed_claims,
     load,
     markdown_table,
 )
@@ -77,8 +79,9 @@ PUBLISHED = {
 LOWER_QUARTILES = (7.70, 7.81, 5.09, 7.15, 7.17, 7.64, 3.14, 10.16, 6.77)
 UPPER_QUARTILES = (11.18, 11.02, 6.64, 10.18, 9.65, 11.84, 3.73, 11.05, 7.37)
 ROBUST_BELOW = 20  # %
-# As shares of the default's error: about the most that the thesis loses and still calls no loss.
-SMALL_LOSS, IFVDM_LOSS = 0.2, 0.6
+SMALL_MODEL_ERRORS = ("s0 = 1.9", "s0 = 2.1", "T = 0.95", "T = 1.05")
+HARMLESS = (*SMALL_MODEL_ERRORS, "N = 700")
+IFVDM_SCORES = ("flow_error", "density_error", "translation_error")
 
 NAMES = tuple(dict.fromkeys(study for study, _ in SETTINGS.values()))
 STUDIES = [CONFIGS / "traffic" / f"traffic-{name}.yaml" for name in ("default", *NAMES)]
@@ -93,7 +96,10 @@ Rows = list[list[str]]
 def section(results: Path) -> str:
     runs = {name: load(results, f"traffic-{name}") for name in NAMES}
     truths = len(scores(runs, "default", "flow_error"))
-    small, ifvdm = (f"{100 * share:g} %" for share in (SMALL_LOSS, IFVDM_LOSS))
+    small, ifvdm = (
+        ", ".join(f"{SCORES[s].lower()} {100 * published_loss(settings, s):.1f} %" for s in names)
+        for settings, names in ((HARMLESS, MAIN_SCORES), (("IFVDM",), IFVDM_SCORES))
+    )
     return f"""
 ## The signalised road (Xie 2018)
 
@@ -122,8 +128,11 @@ The claim is that the measured mean lies between the published quartiles.
 ### The thesis's claims
 
 An effect is the named setting minus the default, or minus flawless sensors in the first two claims,
-in points. The margin for "no real loss" is {small} of the default's error, and {ifvdm} for IFVDM:
-about the most that the thesis loses there and still calls no loss.
+in points. The margin for "no real loss" is the most that the thesis loses on that score and still
+calls no loss, as a share of the default's error.
+
+- For s0, T and N = 700: {small}.
+- For IFVDM: {ifvdm}.
 
 {markdown_table(["Claim", "Score", "Effect", "Verdict"], claims(runs))}
 
@@ -133,6 +142,25 @@ An effect is the default filter's error minus that of the sensor's own reports.
 
 {raw_table(runs)}
 """
+
+
+def conclusions(results: Path) -> Conclusions:
+    runs = {name: load(results, f"traffic-{name}") for name in NAMES}
+    rows, overall = claims(runs), scores(runs, "default", "overall_error").median()
+    finding = (
+        f"**The road.** Our median overall error is {overall:.0f} %, and the thesis's "
+        f"{PUBLISHED['default'][-1]:.0f} %. These fail on some score: {failed_claims(rows)}."
+    )
+    title = "[the road](#the-signalised-road-xie-2018), score by score"
+    return Conclusions({title: [row[-1] for row in rows]}, [finding])
+
+
+def published_loss(settings: Sequence[str], score: str) -> float:
+    """The most that the thesis loses under these settings, as a share of its default error."""
+    column = list(SCORES).index(score)
+    return (
+        max(PUBLISHED[setting][column] for setting in settings) / PUBLISHED["default"][column] - 1
+    )
 
 
 def scores(runs: Runs, setting: str, score: str) -> pd.Series:
@@ -173,11 +201,15 @@ def claims(runs: Runs) -> Rows:
     def better(claim, setting, names=MAIN_SCORES) -> Rows:
         return judged(claim, setting, lambda found, _: found.is_negative(), names)
 
-    def no_loss(setting, names=MAIN_SCORES, share=SMALL_LOSS) -> Rows:
-        def verdict_of(found: Effect, usual: float) -> str:
-            return Effect(*(value - share * usual for value in astuple(found))).is_negative()
+    def no_loss(setting, names=MAIN_SCORES, basis=HARMLESS) -> Rows:
+        def on(score: str) -> Rows:
+            def verdict_of(found: Effect, usual: float) -> str:
+                margin = published_loss(basis, score) * usual
+                return Effect(*(value - margin for value in astuple(found))).is_negative()
 
-        return judged(f"{setting} is no real loss", setting, verdict_of, names)
+            return judged(f"{setting} is no real loss", setting, verdict_of, [score])
+
+        return [row for score in names for row in on(score)]
 
     def robust(setting) -> list[str]:
         worst = max(SCORES, key=lambda score: scores(runs, setting, score).mean())
@@ -199,11 +231,11 @@ def claims(runs: Runs) -> Rows:
         *worse("A travel time every 9 min is worse", "timed every 9 min"),
         *(
             row
-            for setting in ("s0 = 1.9", "s0 = 2.1", "T = 0.95", "T = 1.05")
+            for setting in SMALL_MODEL_ERRORS
             for row in no_loss(setting, ("density_error", "overall_error"))
         ),
         *worse("IFVDM distorts", "IFVDM", ("distortion_error",)),
-        *no_loss("IFVDM", ("flow_error", "density_error", "translation_error"), IFVDM_LOSS),
+        *no_loss("IFVDM", IFVDM_SCORES, ("IFVDM",)),
         *worse("N = 100 is worse", "N = 100"),
         *no_loss("N = 700"),
         *better("N = 2000 is better", "N = 2000"),

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import sqrt
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import pandas as pd
 from scipy import stats
@@ -57,6 +57,23 @@ class Illustration:
 
     def markdown(self) -> str:
         return f"{self.caption}\n\n![{self.study}]({self.file})"
+
+
+@dataclass(frozen=True)
+class Conclusions:
+    """A part's share of the page's first screen. `verdicts` has a row of its table per key."""
+
+    verdicts: dict[str, list[Verdict]]
+    findings: list[str]
+
+
+def tally(verdicts: Sequence[Verdict]) -> list[int]:
+    return [verdicts.count(kind) for kind in get_args(Verdict)]
+
+
+def failed_claims(rows: Iterable[Sequence[str]]) -> str:
+    """Of rows that begin with a claim and end with its verdict."""
+    return "; ".join(dict.fromkeys(f"“{row[0]}”" for row in rows if row[-1] == "does not hold"))
 
 
 def effect(per_replication: pd.Series) -> Effect:
