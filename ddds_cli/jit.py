@@ -6,12 +6,13 @@ a numpy twin that gives the same bits, and it uses them only if `is_running()` a
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_listeners: list[Callable[[], None]] = []
+_listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
 
 
 def kernel(function: Function) -> Function:
@@ -42,16 +43,20 @@ def is_running() -> bool:
 @contextmanager
 def on_compiling(listener: Callable[[], None]) -> Iterator[None]:
     """Inside, only `listener` hears of each kernel that the cache lacks, before it is compiled."""
-    _listeners.append(listener)
+    token = _listener.set(listener)
     try:
         yield
     finally:
-        _listeners.remove(listener)
+        _listener.reset(token)
+
+
+def has_listener() -> bool:
+    return _listener.get() is not None
 
 
 def announce_compiling() -> None:
     """Tell the listener. A process that has others compile for it calls this itself."""
-    for listener in _listeners[-1:]:
+    if listener := _listener.get():
         listener()
 
 

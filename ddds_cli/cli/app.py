@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ddds_cli.cli.compiling import telling_of_compiler
 from ddds_cli.cli.terminal import say
 from ddds_cli.errors import InputError, Interrupted, ResourceError
 from ddds_cli.signals import interruptible
@@ -64,7 +65,7 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            with interruptible():
+            with interruptible(), telling_of_compiler(quiet=arguments.get("quiet", False)):
                 command(**arguments)
         except (InputError, ResourceError) as error:
             say(f"Error: {error}")

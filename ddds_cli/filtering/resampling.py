@@ -58,7 +58,8 @@ def pick(weights: Floats, points: Floats) -> Indices:
     ancestors, count = np.empty(points.shape, np.int64), weights.shape[-1]
     if jit.is_running():
         cumulative, guide = np.empty(count), np.empty(2 * count + 2, uint32)
-        _pick_by_guide(weights.ravel(), points.ravel(), cumulative, guide, ancestors.ravel())
+        flat = weights.flatten()  # a copy, or read-only weights would be compiled for anew
+        _pick_by_guide(flat, points.ravel(), cumulative, guide, ancestors.ravel())
         return ancestors
     totals = weights.cumsum(axis=-1)
     if weights.ndim == 1:

@@ -4,15 +4,16 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
-from itertools import chain, count
+from itertools import count
 from pathlib import Path
 
-from ddds_cli.runner.plan import Run
+from ddds_cli.runner.plan import Plan, Run
 from ddds_cli.runner.pools import Pool, WorkerLost
-from ddds_cli.runner.worker import Batch, BatchResult, run_batch
+from ddds_cli.runner.worker import Batch, BatchResult, get_ready, in_groups, run_batch
 from ddds_cli.store.rows import Rows
 from ddds_cli.store.schemas import Schemas
-from ddds_cli.study.study import StudyOptions
+from ddds_cli.study.study import Study
+from ddds_cli.twin.lockstep import MOST_RUNS, group_size, suits_lockstep
 
 BATCH_SECONDS = 0.5
 # Until a cell has been timed, the guess may be far off; this bounds the harm.
@@ -23,28 +24,38 @@ class Dispatcher:
     """Keeps what it has learned of the runs' times from one call of `run` to the next."""
 
     def __init__(
-        self, pool: Pool, options: StudyOptions, schemas: Schemas, seconds_allowed: float | None
+        self, pool: Pool, study: Study, schemas: Schemas, seconds_allowed: float | None
     ) -> None:
-        self._pool = pool
-        self._template = Batch(0, (), options, schemas, seconds_allowed)
+        self._pool, self._is_ready = pool, False
+        self._template = Batch(0, (), study.options, schemas, seconds_allowed)
+        self._study = study
         self._numbers = count(1)
         self._under_way: dict[int, Sequence[Run]] = {}
         self._seconds_by_cell: dict[str, float] = {}
         self._seconds_per_cost: float | None = None
+
+    def runs_of(self, plan: Plan) -> Iterator[Run]:
+        """In the order in which to make them. The first call gets the workers ready."""
+        if not self._is_ready:
+            self._get_ready(next(plan.runs()))
+        are_small = all(group_size(cell) > 1 for cell in plan.cells if not cell.is_baseline)
+        return plan.runs(MOST_RUNS) if self._template.in_lockstep and are_small else plan.runs()
+
+    def _get_ready(self, first: Run) -> None:
+        """One worker compiles, a second helps, and the others find the kernels in the cache."""
+        batch = replace(self._template, runs=[first], in_lockstep=suits_lockstep(self._study))
+        tasks = [(batch, False), (batch, True)][: self._pool.backlog()]
+        self._is_ready = True
+        with suppress(WorkerLost):
+            works = any([*self._pool.map(get_ready, tasks)])
+            self._template = replace(self._template, in_lockstep=works)
 
     def run(
         self, runs: Iterator[Run], finished: Callable[[Sequence[Run], BatchResult], None]
     ) -> int:
         """Calls `finished` for each batch, in this thread. Gives how often a worker was lost."""
         self._finished, self._workers_lost = finished, 0
-        if (first := next(runs, None)) is None:
-            return 0
-        # One worker compiles, and the others find the kernels in numba's cache.
-        if not self._seconds_by_cell:
-            batch = replace(self._template, runs=[first], only_compile=True)
-            with suppress(WorkerLost):
-                list(self._pool.map(run_batch, [batch]))
-        batches = self._batches(chain([first], runs))
+        batches = self._batches(runs)
         while suspects := self._try(self._numbered(group) for group in batches):
             self._find_culprits(suspects)
         return self._workers_lost
@@ -104,9 +115,9 @@ class Dispatcher:
         """Groups of about BATCH_SECONDS: long enough to hide the overhead, short enough to lose."""
         group: list[Run] = []
         seconds = 0.0
-        for run in runs:
-            group.append(run)
-            seconds += self._expected_seconds(run)
+        for together in in_groups(runs, in_lockstep=self._template.in_lockstep):
+            group += together
+            seconds += self._expected_seconds(together[0]) * len(together)
             if seconds >= BATCH_SECONDS:
                 yield group
                 group, seconds = [], 0.0

@@ -11,6 +11,7 @@ from ddds_cli.runner.prepared import Prepared, cloud_rows, prepare
 from ddds_cli.runner.trials import Price, price_of
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study
+from ddds_cli.twin.lockstep import suits_lockstep
 
 TRIAL_CELLS = 6
 TRIAL_SECONDS = 1.5  # after this, no further cell is tried
@@ -101,10 +102,11 @@ def _groups(pending: Counts) -> list[Counts]:
 
 def _prices(prepared: Prepared, groups: Sequence[Counts]) -> list[Price]:
     prices: list[Price] = []
+    options, in_lockstep = prepared.study.options, suits_lockstep(prepared.study)
     for group in groups:
         if sum(price.trial_seconds for price in prices) > TRIAL_SECONDS:
             prices.append(prices[-1])
         else:
             cell = group[len(group) // 2][0] if prices else group[0][0]
-            prices.append(price_of(cell, prepared.study.options, prepared.schemas))
+            prices.append(price_of(cell, options, prepared.schemas, in_lockstep))
     return prices

@@ -45,9 +45,9 @@ class Plan:
         counts = zip(self.cells, self.pending.sum(axis=1).tolist(), strict=True)
         return [(cell, count) for cell, count in counts if count]
 
-    def runs(self) -> Iterator[Run]:
-        for first in range(0, self.pending.shape[1], REPLICATIONS_PER_PASS):
-            block = self.pending[:, first : first + REPLICATIONS_PER_PASS]
+    def runs(self, per_pass: int = REPLICATIONS_PER_PASS) -> Iterator[Run]:
+        for first in range(0, self.pending.shape[1], per_pass):
+            block = self.pending[:, first : first + per_pass]
             for row, offset in np.argwhere(block).tolist():
                 baseline, replication = self.baselines[row], first + offset
                 baseline_id = baseline.run_id(replication) if baseline else None

@@ -12,6 +12,7 @@ import joblib
 from joblib.externals.loky import ProcessPoolExecutor
 
 from ddds_cli.errors import InputError, Place, ResourceError
+from ddds_cli.runner.compiling import telling_first
 from ddds_cli.runner.worker import start_worker
 
 CONNECT_SECONDS = 4
@@ -39,11 +40,11 @@ class Pool:
         `work` must keep a task's own errors to itself: any that gets out counts as a lost worker.
         """
         try:
-            yield from self._results(work, tasks)
+            yield from telling_first(self._results, work, tasks)
         except Exception as error:
             raise WorkerLost(f"{type(error).__name__}: {' '.join(str(error).split())}") from error
 
-    def _results(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    def _results(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result]:
         parallel = joblib.Parallel(
             return_as="generator_unordered", batch_size=1, pre_dispatch=self.backlog()
         )
@@ -55,7 +56,7 @@ class Pool:
 class _LoneWorker(Pool):
     """For one job `joblib.Parallel` would stay in this process, which must outlive a crash."""
 
-    def _results(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    def _results(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result]:
         try:
             for task in tasks:
                 yield _lone_executor().submit(work, task).result()

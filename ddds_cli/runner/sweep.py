@@ -130,7 +130,7 @@ class OpenSweep:
             )
             report(progress)
 
-        in_time = takewhile(lambda _: time.monotonic() < until, plan.runs())
+        in_time = takewhile(lambda _: time.monotonic() < until, self.dispatcher.runs_of(plan))
         with Writer(self.folder.parts) as writer:
             workers_lost = self.dispatcher.run(in_time, finished)
         return replace(progress, workers_lost=workers_lost)
@@ -147,7 +147,7 @@ def open_sweep(prepared: Prepared) -> Iterator[OpenSweep]:
         )
         with reporting_disk_errors(path):
             done = tidy(folder).runs
-        dispatcher = Dispatcher(pool, study.options, prepared.schemas, options.time_limit)
+        dispatcher = Dispatcher(pool, study, prepared.schemas, options.time_limit)
         yield OpenSweep(prepared, folder, done, dispatcher)
         with reporting_disk_errors(path):
             tidy(folder)

@@ -3,6 +3,7 @@
 import io
 import time
 import tracemalloc
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -13,8 +14,9 @@ from ddds_cli.store.rows import Rows
 from ddds_cli.store.schemas import BASELINES, RUNS, Schemas
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import StudyOptions
+from ddds_cli.twin.lockstep import group_size, run_in_lockstep
 from ddds_cli.twin.run import RunResult, run_twin
-from ddds_cli.twin.warm_up import shortened
+from ddds_cli.twin.warm_up import shortened, works_in_lockstep
 
 FEWEST_STEPS, FEWEST_PARTICLES = 2, 4
 MOST_STEPS, MOST_PARTICLES = 128, 4096
@@ -35,7 +37,9 @@ class Price:
     trial_seconds: float
 
 
-def price_of(cell: Cell, options: StudyOptions, schemas: Schemas) -> Price:
+def price_of(
+    cell: Cell, options: StudyOptions, schemas: Schemas, in_lockstep: bool = False
+) -> Price:
     spent: list[float] = []
 
     def run(steps: int, particles: int) -> RunResult:
@@ -79,6 +83,13 @@ def price_of(cell: Cell, options: StudyOptions, schemas: Schemas) -> Price:
             memory = (tracemalloc.get_traced_memory()[1] - before) / (particles - fewer)
         finally:
             tracemalloc.stop()
+
+    together = min(group_size(cell), options.replications) if in_lockstep else 1
+    if together > 1 and particles == all_particles and works_in_lockstep(cell):
+        with suppress(Exception):  # the runs would then be made alone
+            group = run_in_lockstep(shortened(cell, steps, particles), range(together), options)
+            seconds = group[0].summary["seconds"]
+            spent.append(together * seconds)
 
     per_run, details = _stored_bytes(cell, results, schemas)
     per_cost = seconds * all_steps / steps / cell.cost

@@ -10,10 +10,13 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from itertools import groupby, islice
 from pathlib import Path
+
+import numpy as np
 
 from ddds_cli.runner.plan import Run
 from ddds_cli.runner.time_limit import TimeLimitExceeded, time_limit
@@ -21,11 +24,13 @@ from ddds_cli.signals import ignore_stop_signals
 from ddds_cli.store.rows import Rows
 from ddds_cli.store.schemas import Schemas, Tables
 from ddds_cli.study.study import StudyOptions
-from ddds_cli.twin.run import run_twin
-from ddds_cli.twin.warm_up import warm_up
+from ddds_cli.twin.lockstep import group_size, run_in_lockstep
+from ddds_cli.twin.run import RunResult, run_twin, stores_clouds
+from ddds_cli.twin.warm_up import warm_up, warm_up_particles, works_in_lockstep
 
 COMPILE_SECONDS = 120
 _PR_SET_PDEATHSIG = 1
+_KEPT_BYTES = 2**24
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Batch:
     schemas: Schemas
     seconds_allowed: float | None
     crash_log: Path | None = None  # where a worker that dies leaves its last traceback
-    only_compile: bool = False
+    in_lockstep: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,26 +52,63 @@ class BatchResult:
     errors: Sequence[str]
 
 
+def get_ready(task: tuple[Batch, bool]) -> bool:
+    """Compile for a batch's first run, or else help with that. Gives whether lockstep works."""
+    batch, helps = task
+    cell = batch.runs[0].cell
+    with suppress(SystemExit, TimeLimitExceeded), _while_warming(batch, 2):
+        (warm_up_particles if helps else warm_up)(cell)
+        return batch.in_lockstep and not helps and works_in_lockstep(cell)
+    return False
+
+
 def run_batch(batch: Batch) -> BatchResult:
     rows, seconds, errors = Rows(batch.schemas), [], []
-    allowed = batch.seconds_allowed
     with _crashes_logged(batch.crash_log) as log:
-        for cell, replication, baseline_id in batch.runs:
-            started = time.monotonic()
-            try:
-                with time_limit(allowed, log, spare_for_compiling=COMPILE_SECONDS):
-                    warm_up(cell)
-                started = time.monotonic()
-                if not batch.only_compile:
-                    with time_limit(allowed, log):
-                        result = run_twin(cell, replication, batch.options)
+        for group in in_groups(batch.runs, in_lockstep=batch.in_lockstep):
+            ready = _in_lockstep(group, batch, log)
+            for cell, replication, baseline_id in group:
+                started, result = time.monotonic(), ready.get(replication)
+                shared_seconds = result.summary["seconds"] if result else 0.0
+                try:
+                    if result is None:
+                        with _while_warming(batch, log):
+                            warm_up(cell)
+                        started = time.monotonic()
+                        with time_limit(batch.seconds_allowed, log):
+                            result = run_twin(cell, replication, batch.options)
                     rows.add_run(cell, replication, result, baseline_id)
-            except (Exception, SystemExit, TimeLimitExceeded) as error:
-                errors.append(f"{type(error).__name__}: {error}")
-                trace = traceback.format_exc()
-                rows.add_failure(cell, replication, batch.options.seed, errors[-1], trace)
-            seconds.append(time.monotonic() - started)
+                except (Exception, SystemExit, TimeLimitExceeded) as error:
+                    errors.append(f"{type(error).__name__}: {error}")
+                    trace = traceback.format_exc()
+                    rows.add_failure(cell, replication, batch.options.seed, errors[-1], trace)
+                seconds.append(time.monotonic() - started + shared_seconds)
     return BatchResult(batch.number, rows.tables(), seconds, errors)
+
+
+def in_groups(runs: Iterable[Run], *, in_lockstep: bool) -> Iterator[list[Run]]:
+    """Successive runs that may go in lockstep, or each by itself."""
+    for of_cell in (same for _, same in groupby(runs, lambda run: run.cell.id)):
+        for first in of_cell:
+            yield [first, *islice(of_cell, group_size(first.cell) - 1 if in_lockstep else 0)]
+
+
+def _in_lockstep(group: Sequence[Run], batch: Batch, log: int) -> Mapping[int, RunResult]:
+    """By replication. What fails here is left to be run alone, which tells who is to blame."""
+    cell, options = group[0].cell, batch.options
+    chosen = [run.replication for run in group if not stores_clouds(run.replication, options)]
+    if len(chosen) > 1:
+        with suppress(Exception, SystemExit, TimeLimitExceeded):
+            with _while_warming(batch, log):
+                works = works_in_lockstep(cell)
+            if works:
+                with time_limit(batch.seconds_allowed, log):
+                    return dict(zip(chosen, run_in_lockstep(cell, chosen, options), strict=True))
+    return {}
+
+
+def _while_warming(batch: Batch, log: int) -> AbstractContextManager[None]:
+    return time_limit(batch.seconds_allowed, log, spare_for_compiling=COMPILE_SECONDS)
 
 
 @contextmanager
@@ -89,6 +131,9 @@ def start_worker(parent: int) -> None:
     os.dup2(2, 1)  # what a model prints is no result
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise every step
+    # would fetch its arrays' memory from the system anew.
+    np.empty(_KEPT_BYTES, np.uint8)
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from ddds_cli.contract.lockstep import InLockstep, NotInLockstep, allows_lockstep
 from ddds_cli.filtering.lockstep import LockstepFilter, is_plain
 from ddds_cli.study.cell import Cell
-from ddds_cli.study.study import StudyOptions
+from ddds_cli.study.study import Study, StudyOptions
 from ddds_cli.twin.recorder import STEP_FIELDS, Summaries
 from ddds_cli.twin.results import Played, RunResult, results_of, sensor_values, true_values
 from ddds_cli.twin.scores import Track
@@ -19,6 +19,11 @@ from ddds_cli.twin.streams import Purpose, stream
 MOST_RUNS = 64
 # Of all runs together: a larger cloud gains nothing, and a longer wait would unbalance the workers.
 MOST_PARTICLES, MOST_STEPS, MOST_PARTICLE_STEPS = 12_000, 30_000, 4_000_000
+
+
+def suits_lockstep(study: Study) -> bool:
+    """All of a study's cells go in lockstep or none, so that their `seconds` can be compared."""
+    return all(map(may_go_in_lockstep, study.cells()))
 
 
 def may_go_in_lockstep(cell: Cell) -> bool:
