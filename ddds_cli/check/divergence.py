@@ -36,9 +36,7 @@ class _Site:
             return "redrawn"
         if not self.redrawn and not self.used and len(self.others) == 1 and None not in self.others:
             return "fixed"
-        why = (
-            "the number is also used elsewhere" if self.used else "it is no single continuous draw"
-        )
+        why = "the number is also used elsewhere" if self.used else "its law is not known"
         share = (
             f"redrawn in {self.redrawn / self.count:.0%} of cases, else " if self.redrawn else ""
         )
@@ -63,8 +61,8 @@ def check_divergence(trial: Trial) -> None:
     for where, site in sorted(sites.items(), key=lambda pair: (len(pair[0]), pair[0])):
         trial.remarks.note(f"Delay at {where}: {site.verdict if model.redraw else 'inherited'}.")
     own, total = np.concatenate(within).sum(axis=0), np.concatenate(between).sum(axis=0)
-    if not (own > LEAST_SHARE * total).any():
-        inherited = [where for where, site in sites.items() if "inherited" in site.verdict]
+    inherited = [where for where, site in sites.items() if "inherited" in site.verdict]
+    if (total.any() or inherited) and not (own > LEAST_SHARE * total).any():
         trial.remarks.warn(
             f"Copies of a particle barely differ after {AHEAD} steps, so the cloud will collapse. "
             + (f"They inherit the delays at {'; '.join(inherited[:3])}. " if inherited else "")

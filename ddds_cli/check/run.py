@@ -81,7 +81,8 @@ def _try_study(study: Study, remarks: Remarks) -> str | None:
     corners = {cell.id: cell for cell in (_cell_at(study, 0), _cell_at(study, 1))}
     errors = {attempt(cell, 0): cell for cell in reversed(corners.values())}
     if None in errors:
-        attempt(errors[None], 0, _ONCE)  # an exception that comes so late fails only some runs
+        if late := attempt(errors[None], 0, _ONCE):  # which may fail only some runs
+            remarks.warn(f"The longer trials were cut short. {_explained(study, late)}")
         return None
     if any(attempt(*retry) is None for retry in islice(_retries(study), MOST_RETRIES)):
         return None

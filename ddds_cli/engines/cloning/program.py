@@ -10,9 +10,9 @@ from functools import lru_cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from ddds_cli.engines.cloning.chance.draws import as_float
+from ddds_cli.engines.cloning.chance.calls import HELPERS, Calls
 from ddds_cli.engines.cloning.chance.stand_ins import REAL, stand_in
-from ddds_cli.engines.cloning.generators.compiling import codes_in, compile_tree, placeholder
+from ddds_cli.engines.cloning.generators.compiling import codes_in, compile_tree
 from ddds_cli.engines.cloning.modules import (
     definitions_in,
     has_own_state,
@@ -27,23 +27,9 @@ from ddds_cli.engines.cloning.statics import Slot, attribute_slot, slots_in
 Swap = tuple[Slot, Any]  # and the value that it has while the model runs
 
 
-class _FloatCalls(ast.NodeTransformer):
-    """`float(draw)` would make a draw known, and many models convert each number so."""
-
-    as_float = staticmethod(as_float)
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        self.generic_visit(node)
-        match node:
-            case ast.Call(ast.Name("float"), [value], []) if not isinstance(value, ast.Starred):
-                helper = ast.Attribute(ast.Constant(placeholder("floats")), "as_float", ast.Load())
-                node.func, node.args = helper, [node.func, value]
-        return node
-
-
 def compiled(tree: ast.Module, file: str, *, rewrite: bool = True, **objects: Any) -> CodeType:
-    tree = _FloatCalls().visit(tree) if rewrite else tree
-    return compile_tree(tree, file, {"floats": _FloatCalls, **objects}, rewrite=rewrite)
+    tree = Calls().visit(tree) if rewrite else tree
+    return compile_tree(tree, file, {HELPERS: Calls, **objects}, rewrite=rewrite)
 
 
 @lru_cache(maxsize=256)
@@ -57,9 +43,7 @@ def _needs_rewriting(code: CodeType) -> bool:
     codes = list(codes_in(code))
     return (
         not code.co_name.startswith("<")
-        and not any(
-            hasattr(c, "rejoin") or c is _FloatCalls for each in codes for c in each.co_consts
-        )
+        and not any(hasattr(c, "rejoin") or c is Calls for each in codes for c in each.co_consts)
         and any(
             "float" in each.co_names
             or (each.co_flags & inspect.CO_GENERATOR and each.co_name != "<genexpr>")

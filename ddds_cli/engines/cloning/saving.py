@@ -6,7 +6,9 @@ Code is not saved but named: the model's by its path within the model, the engin
 import builtins
 import marshal
 import sys
+from collections import namedtuple
 from collections.abc import Iterator
+from functools import cache
 from importlib import import_module
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -96,6 +98,8 @@ class _Names:
             return "module", value.__name__, id(value) in REAL
         if id(value) in REAL and not hasattr(value, "__self__"):
             return "stand-in", REAL[id(value)].__module__, REAL[id(value)].__name__
+        if _is_unlisted_named_tuple(value):
+            return "named tuple", value.__name__, value._fields
         owner = value if isinstance(value, type | FunctionType) else type(value)
         if str(owner.__module__).startswith("ddds_cli.contract.surroundings"):
             return ("nothing",)
@@ -116,6 +120,18 @@ class _Names:
                 return stand_in(import_module(module)) if replaced else import_module(module)
             case ("stand-in", module, function):
                 return stand_in(getattr(import_module(module), function))
+            case ("named tuple", title, fields):
+                return _named_tuple(title, fields)
             case ("nothing",):
                 return None
         return self.objects[name]
+
+
+def _is_unlisted_named_tuple(value: Any) -> bool:
+    """One that a script or a function made."""
+    if not (isinstance(value, type) and value.__bases__ == (tuple,) and hasattr(value, "_fields")):
+        return False
+    return getattr(sys.modules.get(value.__module__), value.__name__, None) is not value
+
+
+_named_tuple = cache(namedtuple)

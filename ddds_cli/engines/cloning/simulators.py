@@ -10,7 +10,7 @@ from math import inf
 from types import CodeType, FrameType, ModuleType
 from typing import Any, NamedTuple, Protocol
 
-from ddds_cli.engines.cloning.chance.draws import Diary, Draw, plain
+from ddds_cli.engines.cloning.chance.draws import Diary, Draw
 from ddds_cli.engines.cloning.generators.compiling import codes_in, compile_tree, placeholder
 from ddds_cli.engines.cloning.generators.syntax import statements
 from ddds_cli.errors import InputError
@@ -90,8 +90,8 @@ class SimPy:
         for index, (time, priority, number, event) in enumerate(queue):
             draw = getattr(event, "_draw", None)
             if draw is not None and time > now and event.callbacks and draw.can_be_redrawn():
-                queue[index] = (draw.redraw(now), priority, number, event)
-                event._delay = plain(draw)
+                event._delay = draw.redraw(now)
+                queue[index] = (draw.start + event._delay, priority, number, event)
         heapify(queue)
 
     def refresh(self, clock: Any) -> None:
@@ -117,7 +117,8 @@ class SimPy:
             owner = getattr(callback, "__self__", None)
             if generator := getattr(owner, "_generator", None):
                 return _innermost(generator)
-            if hasattr(owner, "_events") and (frame := self._waiting_for(owner)):  # a condition
+            is_condition = hasattr(owner, "_events") and owner is not event
+            if is_condition and (frame := self._waiting_for(owner)):
                 return frame
         return None
 
@@ -176,7 +177,7 @@ class Ciw:
         for _, holder, key in [] if self._looks_ahead(mentioned) else self._dates(clock):
             draw = diary.get(old := holder[key])
             if draw is not None and old > now and draw.can_be_redrawn():
-                holder[key] = new = draw.redraw(now)
+                holder[key] = new = draw.start + draw.redraw(now)
                 del diary[old]
                 diary.setdefault(new, draw)
                 if key == "service_end_date" and not isinstance(holder["server"], bool):

@@ -28,6 +28,7 @@ _NUMBERS = (float, int, np.floating, np.integer)
 _VALUE_OFFSET = float.__basicsize__ - ctypes.sizeof(ctypes.c_double)
 
 SAMPLERS: dict[str, Callable[..., Any]] = {}
+WHOLE_LAWS: set[str] = set()  # whose delays the clock gets as integers
 # In these, `time + delay` schedules something. Ciw keeps no more than the sum, so the running
 # world's `Diary.dates` leads from that to the delay.
 _SCHEDULERS = ("ciw.node", "ciw.arrival_node")
@@ -72,19 +73,18 @@ class Draw(float):
         return self.state == SCHEDULED and all(d.state == DERIVED for d in self.source.chain())
 
     def redraw(self, now: float) -> float:
-        """Draw again, given that it has not ended by `now`. Returns when it ends."""
-        start = self.start
+        """Draw again, given that it has not ended by `now`. Returns its length."""
         if self.source is not None:
             self._redraw_chain(now)
-            return start + plain(self)
-        name, arguments, keywords = self.law
+            return plain(self)
+        (name, arguments, keywords), start = self.law, self.start
         sample = SAMPLERS[name]
         for _ in range(MOST_TRIALS):
             value = sample(*arguments, **keywords)
             if start + value > now and (not self.tests or self._fits(value)):
                 self._become(value)
                 break
-        return start + plain(self)
+        return int(plain(self)) if name in WHOLE_LAWS else plain(self)
 
     def _redraw_chain(self, now: float) -> None:
         chain = self.chain()
@@ -115,7 +115,7 @@ class Draw(float):
 
     def scheduled(self, start: float) -> float:
         self.state, self.start = SCHEDULED if self.state == FREE else KNOWN, start
-        return plain(self)
+        return int(plain(self)) if self.law[0] in WHOLE_LAWS else plain(self)
 
     def __add__(self, other: Any) -> Any:
         if type(other) is Draw and sys._getframe(1).f_globals.get("__name__") in _SCHEDULERS:
@@ -157,11 +157,6 @@ def new_draw(value: float, law: tuple[Any, Any, Any], source: Draw | None = None
 
 def known(value: Any) -> Any:
     return value.known() if type(value) is Draw else value
-
-
-def as_float(convert: Any, value: Any) -> Any:
-    """Stands for `float(value)` in the model's code, which learns nothing by it."""
-    return value if convert is float and type(value) is Draw else convert(value)
 
 
 def following(function: Callable[..., Any]) -> Callable[..., Any]:

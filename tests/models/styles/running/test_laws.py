@@ -90,6 +90,38 @@ def test_redrawing_keeps_the_joint_law(draw):
     assert (len(set(model.measure(copies)["end"])) == 1) == is_inherited or draw == 1
 
 
+class Direct(SimPyModel):
+    variables = {"whole": "", "scipys": ""}
+
+    def build(self, rng):
+        env, ends = simpy.Environment(), {"whole": 0, "scipys": 0}
+
+        def whole():
+            yield env.timeout(random.randint(1, 8))
+            ends["whole"] = range(9)[env.now]  # the time is still an integer
+
+        def scipys():
+            yield env.timeout(stats.uniform.rvs(1, 8))
+            ends["scipys"] = math.floor(env.now)
+
+        return env.process(whole()), env.process(scipys()), ends
+
+    def read(self, system):
+        return system[2]
+
+
+def test_a_whole_number_or_one_from_scipy_is_redrawn_if_it_goes_straight_to_a_timeout():
+    model, rng = Direct(), np.random.default_rng(0)
+    cloud = model.advance(model.initial(40, rng), 0, 4, rng)
+    waiting = next(n for n, particle in enumerate(cloud) if not any(particle.row.values()))
+    cloud = model.unpack_cloud(model.pack_cloud(model.select(cloud, np.full(200, waiting))))
+    ends = model.measure(model.advance(cloud, 4, 10, rng))
+    for name, first in (("whole", 5), ("scipys", 4)):
+        values, counts = np.unique(ends[name], return_counts=True)
+        assert values.tolist() == list(range(first, 9))
+        assert stats.chisquare(counts).pvalue > 1e-3
+
+
 def test_fifteen_stays_give_the_exact_likelihood():
     assert abs(likelihood_errors(histories=4, runs=1).mean()) < 0.5
 
