@@ -1,6 +1,7 @@
 """Proving, for this very model, that running it in copies is running it as it was written."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,7 +14,7 @@ from ddds_cli.check.blame import Finding
 from ddds_cli.check.trial import Trial
 from ddds_cli.engines.cloning import saving
 from ddds_cli.engines.cloning.chance import streams
-from ddds_cli.engines.cloning.stage import Stage
+from ddds_cli.engines.cloning.stage import Stage, untested_python
 from ddds_cli.errors import Place
 from ddds_cli.models.styles.running.model import RunningModel, stage_of
 from ddds_cli.models.styles.running.particles import Particle
@@ -76,7 +77,15 @@ def check_cloning(trial: Trial) -> None:
     if not isinstance(trial.model, RunningModel):
         return
     runs = Runs(trial, trial.model)
-    expected = runs.trace(0)
+    if caution := untested_python():
+        trial.remarks.warn(caution)
+    with streams.seeds_given() as seeds:
+        expected = runs.trace(0)
+    for seed in [seed for seed, count in Counter(seeds).items() if count > 1][:1]:
+        trial.remarks.warn(
+            f"Several of the model's generators have the seed {seed}, so on its own it draws the "
+            "same numbers from them. Under ddds, which ignores seeds, they are independent."
+        )
     if when := _parting(runs, expected, runs.trace(0)):
         raise Finding(
             f"Two runs on the same random numbers differ {when}.",
@@ -110,7 +119,7 @@ def _copied(stage: Stage, particle: Particle) -> Particle:
     """The parent goes on too, so that whatever the two share is changed."""
     child = particle.child()
     child.is_copy = False
-    child.own_world(stage)
+    child.own_world()
     world = particle.ward.world
     with streams.borrowed():
         now = stage.simulator.now(world.clock)
@@ -119,7 +128,7 @@ def _copied(stage: Stage, particle: Particle) -> Particle:
 
 
 def _redrawn(stage: Stage, particle: Particle) -> Particle:
-    (child := particle.child()).own_world(stage)
+    (child := particle.child()).own_world()
     return child
 
 

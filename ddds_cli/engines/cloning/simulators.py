@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import sys
 import textwrap
 from collections.abc import Iterator
 from heapq import heapify
@@ -219,34 +220,6 @@ class Ciw:
                     yield f"patience at node {node.id_number}", state, "reneging_date"
 
 
-def set_capacity(resource: Any, capacity: float) -> None:
-    """Change the size of a SimPy resource, store or container, or the servers of a Ciw node.
-
-    Those who wait are let in at once. When it shrinks, those who are in service finish.
-    """
-    if hasattr(resource, "put_queue"):
-        resource._capacity = capacity
-        waiting = -1
-        while waiting != (waiting := len(resource.put_queue)):  # SimPy lets in one at a time
-            resource._trigger_put(None)
-    elif getattr(resource, "schedule", 0) is None and inf not in (resource.c, capacity):
-        _set_servers(resource, int(capacity))
-    else:
-        raise InputError(
-            f"The capacity of {resource!r} cannot be changed.",
-            "Give a SimPy resource, or a Ciw node with a finite number of servers and no schedule.",
-        )
-
-
-def _set_servers(node: Any, count: int) -> None:
-    on_duty = sorted((s for s in node.servers if not s.offduty), key=lambda s: not s.busy)
-    node.node_capacity += count - node.c
-    node.c, node.next_event_date = count, node.now  # Ciw takes this for the end of the shift
-    for server in on_duty[count:]:
-        server.shift_end, server.offduty = node.now, True
-        if not server.busy:
-            node.kill_server(server)
-    node.add_new_servers(max(count - len(on_duty), 0))
-    node.begin_service_if_possible_change_shift()
-    for _ in range(node.len_blocked_queue):
-        node.release_blocked_individual()
+def imported_simulators() -> list[Simulator]:
+    kinds: tuple[type[Simulator], ...] = (SimPy, Ciw)
+    return [kind() for kind in kinds if kind.__name__.lower() in sys.modules]

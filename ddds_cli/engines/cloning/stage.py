@@ -20,6 +20,7 @@ from ddds_cli.engines.cloning.refusals import LenientCopier, no_clock, reachable
 from ddds_cli.engines.cloning.simulators import Simulator
 from ddds_cli.engines.cloning.statics import ABSENT, Names, Statics
 
+_TESTED = ("3.11", "3.12", "3.13")
 _YOUNG_OBJECTS = 300_000  # the collector rests while the stage is open, but not beyond this
 _turn = threading.RLock()  # modules' globals are the same for all threads
 
@@ -184,6 +185,16 @@ class Stage:
                     continue
             self.statics.add(slot, slot.get() if is_outside else ABSENT)
         self._names = Names(self.program.owners.values())
+
+
+def untested_python() -> str | None:
+    version = ".".join(map(str, sys.version_info[:2]))
+    if sys.implementation.name == "cpython" and version in _TESTED:
+        return None
+    return (
+        f"Copying a running simulation is tested on CPython {', '.join(_TESTED)}, and this is "
+        f"{sys.implementation.name} {version}. Trust it only if `ddds check` finds no fault."
+    )
 
 
 def _while_collecting(phase: str, _: Any, _before: list[bool] = []) -> None:  # noqa: B006

@@ -17,6 +17,7 @@ from ddds_cli.engines.cloning.generators.syntax import SCOPES, expression, state
 from ddds_cli.engines.cloning.modules import definitions_in, has_own_state
 from ddds_cli.engines.cloning.objects.parts import named
 from ddds_cli.engines.cloning.program import compiled
+from ddds_cli.engines.cloning.simulators import imported_simulators
 from ddds_cli.engines.cloning.stage import Stage
 from ddds_cli.engines.cloning.statics import slots_in
 from ddds_cli.errors import InputError, suggest
@@ -59,35 +60,35 @@ def until_run(
     are its command line, and `named` replace its top-level constants. Returns the variables that
     the stopped code had, as attributes.
     """
-    if not (stage := Stage.current):
-        remedy = "Call it in the `build` of a `SimPyModel` or `CiwModel`."
-        raise InputError("`until_run` is called outside a model.", remedy)
-    started, here = Started(), sys._getframe()
-    script = None if callable(start) else _script(stage, start, here.f_back.f_globals)  # type: ignore[union-attr]
+    stage, started, here = Stage.current, Started(), sys._getframe()
+    script = None if callable(start) else _script(stage, start, sys._getframe(1).f_globals)
     vars(started)["_ddds_script"] = script and script.module
-    stage.stopped_clock = None
+    clocks: list[Any] = []
 
     def stop(clock: Any, caller: FrameType | None) -> None:
-        while caller and caller is not here and not stage.stopped_clock:
+        while caller and caller is not here and not clocks:
             name = str(caller.f_globals.get("__name__"))
             if caller.f_code.co_name != "<module>" and not name.startswith(("ddds_cli.", "simpy.")):
                 vars(started).update({**caller.f_locals, **vars(started)})
             caller = caller.f_back
-        stage.stopped_clock = stage.stopped_clock or clock
+        clocks.append(clock)
         raise _Stop
 
-    with _stopping(stage.simulator.run_methods, stop), suppress(_Stop):
+    simulators = [stage.simulator] if stage else imported_simulators()
+    with _stopping([m for each in simulators for m in each.run_methods], stop), suppress(_Stop):
         script.run(values, named) if script else start(*values, **named)  # type: ignore[operator]
-    if stage.stopped_clock is None:
+    if not clocks:
         raise InputError(
             f"`{getattr(start, '__name__', start)}` ended without running a simulation.",
-            f"Give `until_run` the code that runs the `{stage.simulator.clock_name}`.",
+            "Give `until_run` the code that calls `env.run`, or Ciw's `simulate_until_max_time`.",
         )
+    if stage:
+        stage.stopped_clock = clocks[0]
     return started
 
 
 @contextmanager
-def _stopping(methods: tuple[FunctionType, ...], stop: Callable[..., None]) -> Iterator[None]:
+def _stopping(methods: list[FunctionType], stop: Callable[..., None]) -> Iterator[None]:
     """By their code, as a class that is changed often loses Python's caches for good."""
     thread = threading.get_ident()
 
@@ -113,7 +114,10 @@ def _stopping(methods: tuple[FunctionType, ...], stop: Callable[..., None]) -> I
         yield
 
 
-def _script(stage: Stage, name: Any, caller: dict[str, Any]) -> "Script":
+def _script(stage: Stage | None, name: Any, caller: dict[str, Any]) -> "Script":
+    if not stage:
+        remedy = "To try `build`, call the model's `initial(1, rng)`."
+        raise InputError("`until_run` can start a script only while ddds runs the model.", remedy)
     is_module = isinstance(name, ModuleType)
     folder = Path(caller.get("__file__", "")).parent
     label = stage.program.label(name) if is_module else Path(name).as_posix()

@@ -46,7 +46,7 @@ def _on_whole_list(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _default_rng(*seeds: Any, **options: Any) -> Any:
-    return streams.MODERN
+    return streams.Generator(*seeds, **options)
 
 
 def _prepare() -> None:

@@ -34,6 +34,7 @@ class Tracking:
     """Whether numbers remember their law. The model as it was written has plain ones."""
 
     on = True
+    seeds: list[int] | None = None  # those that generators are made with, if anyone asks
 
 
 class _StandIn:
@@ -42,6 +43,8 @@ class _StandIn:
     instance: Any
 
     def __new__(cls, *seeds: Any, **options: Any) -> Any:
+        if Tracking.seeds is not None:
+            Tracking.seeds += [each for each in (*seeds, *options.values()) if type(each) is int]
         return cls.instance
 
     def __init__(self, *seeds: Any, **options: Any) -> None:
@@ -147,3 +150,12 @@ def borrowed() -> Iterator[None]:
         yield
     finally:
         restore(saved)
+
+
+@contextmanager
+def seeds_given() -> Iterator[list[int]]:
+    Tracking.seeds = []
+    try:
+        yield Tracking.seeds
+    finally:
+        Tracking.seeds = None

@@ -4,6 +4,7 @@ A particle is a `World` of the cloning engine. Selecting copies nothing: the cho
 to their parent's world, and each takes a copy when it moves on, apart from the last.
 """
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, cached_property
@@ -20,7 +21,7 @@ from ddds_cli.contract.settings import SettingError, declared_settings, value_of
 from ddds_cli.engines.cloning import saving
 from ddds_cli.engines.cloning.chance import streams
 from ddds_cli.engines.cloning.simulators import Ciw, SimPy, Simulator
-from ddds_cli.engines.cloning.stage import Stage, World
+from ddds_cli.engines.cloning.stage import Stage, World, untested_python
 from ddds_cli.errors import InputError, suggest
 from ddds_cli.models.styles.running.particles import Particle, Ward, dress, names_in_reach
 from ddds_cli.models.styles.running.truth import ReplayedTruth
@@ -68,10 +69,10 @@ class RunningModel(SensedModel[Particles]):
             return [self._started(stage, hidden) for hidden in dealt]
 
     def advance(self, cloud: Particles, start: float, end: float, rng: Generator) -> Particles:
-        with (stage := Stage.current or stage_of(type(self))).open():
+        with (stage := cloud[0].ward.stage).open():
             _seed(rng)
             for particle in cloud:
-                stage.within(particle.own_world(stage), self._move_on, stage, particle, end)
+                stage.within(particle.own_world(), self._move_on, stage, particle, end)
         return cloud
 
     def select(self, cloud: Particles, ancestors: Indices) -> Particles:
@@ -119,7 +120,7 @@ class RunningModel(SensedModel[Particles]):
         (fresh,) = self.initial(1, np.random.default_rng(0))
         with (stage := stage_of(type(self))).open():
             wards = [
-                Ward(world) for world in saving.load(stage, packed["worlds"], fresh.ward.world)
+                Ward(world, stage) for world in saving.load(stage, packed["worlds"], fresh.ward.world)
             ]
         return [Particle(wards[number], *rest) for number, *rest in packed["particles"]]
 
@@ -130,7 +131,7 @@ class RunningModel(SensedModel[Particles]):
         except InputError as error:
             error.place = error.place or place_of_error(error) or place_of(self.build)
             raise
-        particle = Particle(Ward(world), {}, {}, hidden, is_copy=False, model=self)
+        particle = Particle(Ward(world, stage), {}, {}, hidden, is_copy=False, model=self)
         stage.within(world, self._begin, stage, particle)
         return particle
 
@@ -211,6 +212,8 @@ class CiwModel(RunningModel):
 
 @cache
 def stage_of(model: type[RunningModel], *, rewrite: bool = True) -> Stage:
+    if caution := untested_python():
+        warnings.warn(caution, stacklevel=2)
     return Stage(model, model.simulator(), rewrite=rewrite)
 
 

@@ -18,10 +18,10 @@ _ANY_NAME = {"getattr", "vars", "asdict", "value_of"}
 class Ward:
     """A world, and how many particles point to it."""
 
-    __slots__ = ("holders", "world")
+    __slots__ = ("holders", "stage", "world")
 
-    def __init__(self, world: World) -> None:
-        self.world, self.holders = world, 0
+    def __init__(self, world: World, stage: Stage) -> None:
+        self.world, self.stage, self.holders = world, stage, 0
 
 
 class Particle:
@@ -55,9 +55,9 @@ class Particle:
     def child(self) -> "Particle":
         return Particle(self.ward, self.row, self.totals, self.hidden, True, self.model)
 
-    def own_world(self, stage: Stage) -> World:
+    def own_world(self) -> World:
         if self.ward.holders > 1:
-            own = Ward(stage.copy(self.ward.world))
+            own = Ward(self.ward.stage.copy(self.ward.world), self.ward.stage)
             self.ward.holders, own.holders, self.ward = self.ward.holders - 1, 1, own
         return self.ward.world
 
@@ -96,7 +96,7 @@ def names_in_reach(model: Any, stage: Stage, world: World) -> set[str]:
         usage = usage_of(code)
         codes += [each for name in usage.mentioned - names for each in methods.get(name, ())]
         names |= usage.mentioned
-        if usage.read_globals & _ANY_NAME:
+        if usage.read_globals & _ANY_NAME and any(code in each for each in methods.values()):
             names |= {*declared_settings(type(model)), *model.priors()}
     vars(model)["_in_reach"] = names
     return names

@@ -118,6 +118,11 @@ def test_it_warns_of_a_setting_that_write_puts_in_the_wrong_place(check):
     assert "`gap` changed nothing" in check(methods=methods.format("gaps")).warnings[0]
 
 
+def test_it_warns_of_generators_that_share_a_seed(check):
+    (warning,) = check("self.streams = random.Random(4), random.Random(4)").warnings
+    assert "the seed 4" in warning
+
+
 def test_what_is_shared_is_not_copied(check):
     methods = "    def shared(self, system): return [system.log]"
     assert not check("self.log = open(__file__)", methods=methods).warnings
