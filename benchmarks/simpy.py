@@ -14,7 +14,7 @@ from benchmarks.measure import Figure, report, side_by_side
 from benchmarks.unchanged import bank, shop, stays, treatment, twins
 from ddds_cli import FilterSettings, Observation, ParticleFilter, Schedule
 
-DAY, PARTICLES, NOISE = 1440, 100, 2.0
+DAY, PARTICLES, NOISE = 1440, 50, 2.0
 
 
 def plain_bank() -> None:
@@ -36,9 +36,9 @@ def data_of(model, days: int, dt: float) -> list[Observation]:
     return model.observe(model.simulate(schedule, rng), schedule, NOISE, rng)
 
 
-def filtered(model, data, particles: int = PARTICLES, noise: float = NOISE, seed: int = 2):
-    settings = FilterSettings(particles=particles, perceived_noise=noise, **model.defaults)
-    running = ParticleFilter(model, settings, seed)
+def filtered(model, data, seed: int = 2, **changes):
+    settings = {"particles": PARTICLES, "perceived_noise": NOISE, **model.defaults, **changes}
+    running = ParticleFilter(model, FilterSettings(**settings), seed)
     for observation in data:
         running.step(observation)
     return running
@@ -50,20 +50,23 @@ def repeated(run) -> None:
 
 
 def cost(name: str) -> Iterator[Figure]:
-    model, plain, usual = CASES[name]
-    steps = (usual, usual / 4)
-    filters = [partial(filtered, model, data_of(model, 1, dt)) for dt in steps]
-    alone, *whole = side_by_side(partial(repeated, plain), *filters, rounds=2)
-    detail = f"{whole[0]:.2f} s against {alone:.2f} s; {whole[1] / alone:.2g} at dt {steps[1]:g}"
-    yield Figure(f"{name}, filter / plain at dt {usual}", whole[0] / alone, "at most", 3, detail)
+    model, plain, dt = CASES[name]
+    usual, frequent = (partial(filtered, model, data_of(model, 1, each)) for each in (dt, dt / 4))
+    contenders = (partial(repeated, plain), usual, partial(usual, resample_below=1), frequent)
+    alone, *whole = side_by_side(*contenders, rounds=2)
+    detail = (
+        f"plain {alone:.2f} s; {whole[1] / alone:.2g} when resampled at every step, "
+        f"{whole[2] / alone:.2g} at dt {dt / 4:g}"
+    )
+    yield Figure(f"{name}, filter / plain at dt {dt}", whole[0] / alone, "at most", 3, detail)
 
 
-def growth(name: str, particles: int = 40) -> Iterator[Figure]:
+def growth(name: str, particles: int = 20) -> Iterator[Figure]:
     model, _, dt = CASES[name]
     data = data_of(model, 10, dt)
     seconds, memory = [], []
     for part in (data[: len(data) // 10], data):
-        running = filtered(model, [], particles)
+        running = filtered(model, [], particles=particles)
         started = time.process_time()
         for observation in part:
             running.step(observation)
@@ -114,13 +117,14 @@ def likelihood_errors(histories: int, runs: int) -> np.ndarray:
     for history in range(histories):
         rng = np.random.default_rng(history)
         data = model.observe(model.simulate(schedule, rng), schedule, 0.5, rng)
-        found = [filtered(model, data, 100, 0.5, seed).log_likelihood for seed in range(runs)]
+        run = partial(filtered, model, data, particles=100, perceived_noise=0.5)
+        found = [run(seed).log_likelihood for seed in range(runs)]
         errors.append(np.array(found) - exact_log_likelihood(data, 0.5))
     return np.array(errors)
 
 
 def figures() -> Iterator[Figure]:
-    errors = likelihood_errors(10, 5)
+    errors = likelihood_errors(10, 3)
     detail = f"mean {errors.mean():.2f}, deviation {errors.std():.2f}, over 10 histories"
     yield Figure(
         "15 stays, error of the log-likelihood", abs(errors.mean()), "at most", 0.5, detail

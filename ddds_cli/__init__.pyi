@@ -26,7 +26,7 @@ from .data.operations import Log as Log
 from .data.operations import read_log as read_log
 from .data.overview import DataCheck as DataCheck
 from .data.overview import check_data as check_data
-from .engines.cloning.simulators import set_capacity as set_capacity
+from .engines.cloning.capacity import set_capacity as set_capacity
 from .engines.cloning.startup import until_run as until_run
 from .engines.devs.components import Atomic as Atomic
 from .engines.devs.components import Coupled as Coupled

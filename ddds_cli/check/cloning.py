@@ -165,7 +165,7 @@ def _parting(runs: Runs, one: Any, other: Any) -> str | None:
 
 def _check_law(runs: Runs) -> int:
     """Each variable's mean and spread, over the first and the second half of the steps."""
-    original, redrawn, started = [], [], time.process_time()
+    original, redrawn, started = list[Floats](), list[Floats](), time.process_time()
     while len(original) < FEWEST_RUNS or (
         len(original) < MOST_RUNS and time.process_time() - started < LAW_SECONDS
     ):

@@ -117,7 +117,7 @@ def has_own_state(kind: type) -> bool:
 
 def imported_late(function: FunctionType) -> Iterator[ModuleType]:
     """The modules that a function would import. They must be known before it first runs."""
-    namespace, load = function.__globals__, function.__builtins__["__import__"]  # type: ignore[attr-defined]
+    namespace, load = function.__globals__, function.__builtins__["__import__"]
     for name, names, level in usage_of(function.__code__).imports:
         if level or name.partition(".")[0] not in _LIBRARIES:
             with suppress(Exception):  # it will be reported if the function gets that far

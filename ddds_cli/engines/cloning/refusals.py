@@ -79,12 +79,13 @@ def reachable(root: Any, program: Program) -> Iterator[tuple[Any, str, Any]]:
 
 
 def _named_parts(value: Any) -> list[tuple[str, Any]]:
-    if type(value) is GeneratorType:
+    kind: Any = type(value)
+    if kind is GeneratorType:
         return list(value.gi_frame.f_locals.items())
-    if type(value) is FunctionType:
+    if kind is FunctionType:
         parts = [*(value.__closure__ or ()), value.__defaults__]
         return list(zip([*value.__code__.co_freevars, ""], parts, strict=True))
-    if is_plain(type(value)) and not isinstance(value, type):
+    if is_plain(kind) and not isinstance(value, type):
         return list(attributes(value).items())
     return [("", part) for part in gc.get_referents(value)]
 

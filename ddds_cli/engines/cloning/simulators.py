@@ -208,7 +208,7 @@ class Ciw:
         reads_end = "service_end_date" in mentioned and "get_all_records" not in mentioned
         return reads_end or not self._DATES.isdisjoint(mentioned)
 
-    def _dates(self, clock: Any) -> Iterator[tuple[str, dict[Any, Any], Any]]:
+    def _dates(self, clock: Any) -> Iterator[tuple[str, Any, Any]]:
         """What ends, and the dictionary and key under which its date is kept."""
         for number, dates in clock.nodes[0].event_dates_dict.items():
             yield from ((f"arrivals at node {number}", dates, name) for name in dates)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import cached_property
 from types import FunctionType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from ddds_cli.engines.cloning.chance import streams
 from ddds_cli.engines.cloning.chance.draws import Diary, Draw
@@ -116,7 +116,6 @@ class Stage:
         return self.copy(world) if self.program.rewrite else world
 
     def copy(self, world: World) -> World:
-        new: World
         copier: LogCopier
         try:
             if world.archive.is_due():
@@ -132,7 +131,7 @@ class Stage:
             raise refusal(fault.culprit, world, [*slots], self.program) from None
         if copier.long_lists and copier.found_new_list():
             world.archive.has_new_list = new.archive.has_new_list = True
-        return new
+        return cast(World, new)
 
     def include(self, values: Iterable[Any], path: str = "", *, existed: bool = True) -> None:
         """More of the model's code, met while a world starts."""

@@ -64,7 +64,11 @@ def slots_in(path: str, owner: ModuleType | type | FunctionType) -> Iterator[Slo
 
 
 def _setter(owner: Any, name: str) -> Callable[[Any], object]:
-    return lambda value: value is ABSENT or setattr(owner, name, value)
+    def put(value: Any) -> None:
+        if value is not ABSENT:
+            setattr(owner, name, value)
+
+    return put
 
 
 class Statics:

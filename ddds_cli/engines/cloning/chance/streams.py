@@ -64,15 +64,15 @@ class _StandIn:
     __copy__ = __deepcopy__
 
 
-class Random(_StandIn, random.Random):  # type: ignore[misc]
-    random, getrandbits = _python.random, _python.getrandbits  # type: ignore[assignment]
+class Random(_StandIn, random.Random):
+    random, getrandbits = _python.random, _python.getrandbits
 
 
-class Generator(_StandIn, np.random.Generator):  # type: ignore[misc]
+class Generator(_StandIn, np.random.Generator):
     pass
 
 
-class RandomState(_StandIn, np.random.RandomState):  # type: ignore[misc]
+class RandomState(_StandIn, np.random.RandomState):
     pass
 
 
@@ -99,7 +99,7 @@ def _remembering(name: str, sample: Callable[..., Any]) -> Callable[..., Any]:
 def _equip(kind: Any, source: Any, laws: str) -> Any:
     for law in laws.split():
         setattr(kind, law, _remembering(f"{kind.__name__}.{law}", getattr(source, law)))
-    kind.instance = type(source).__new__(kind)
+    kind.instance = source.__new__(kind)
     if source is not _python:
         type(source).__init__(kind.instance, _bits)
     return kind.instance

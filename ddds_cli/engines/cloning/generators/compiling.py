@@ -83,7 +83,7 @@ class _Rewriter(ast.NodeTransformer):
             try:
                 node.body = self._rewritten(deepcopy(node))
             except Unsupported as fault:
-                first = min(each.lineno for each in (node, *node.decorator_list))
+                first = min([node.lineno, *(each.lineno for each in node.decorator_list)])
                 UNSUPPORTED[self._file, first] = fault.with_traceback(None)
         return node
 

@@ -94,7 +94,8 @@ def _operands(node: ast.AST) -> Iterator[tuple[ast.AST, ast.expr]]:
     elif isinstance(node, ast.NamedExpr):
         children = [node.value]
     elif isinstance(node, _COMPREHENSIONS):
-        node, children = node.generators[0], [node.generators[0].iter]
+        first = node.generators[0]
+        node, children = first, [first.iter]
     for child in children:
         if isinstance(child, _WRAPPERS):
             yield from _operands(child)

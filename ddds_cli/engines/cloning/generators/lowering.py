@@ -6,6 +6,7 @@ Afterwards a `yield` is a statement, inside nothing but `if`, `while`, `try`-`ex
 """
 
 import ast
+from copy import copy
 from typing import Any
 
 from ddds_cli.engines.cloning.generators.lifting import Lifter
@@ -149,8 +150,9 @@ class Lowering(Lifter):
             target.value = self.keep(target.value, out)
         if isinstance(target, ast.Subscript):
             target.slice = self.keep(target.slice, out)
-        read = type(target)(**dict(ast.iter_fields(target)) | {"ctx": ast.Load()})
-        total: Any = self.keep(ast.copy_location(read, target), out)
+        read = copy(target)
+        read.ctx = ast.Load()
+        total: Any = self.keep(read, out)
         node.value = self.lift(node.value, out)
         node.target = ast.copy_location(ast.Name(total.id, ast.Store()), target)
         out += [node, *self.code("TARGET = TOTAL", node, TARGET=target, TOTAL=total)]

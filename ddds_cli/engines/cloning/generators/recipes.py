@@ -87,7 +87,7 @@ class Recipe:
         names = [name for name in code.co_varnames if name not in {*cells, *read}]
         lines = [f"nonlocal {name}" for name in cells] + [f"{POSITION} = RUN.start"]
         lines += [f"if {name!r} in {_STATE}: {name} = {_STATE}[{name!r}]" for name in names]
-        body = [node for node in self._declarations if isinstance(node, ast.Global)]
+        body: Block = [node for node in self._declarations if isinstance(node, ast.Global)]
         body += self._lowering.code("\n".join(lines) + _START, at)
         body += Version(self._lowering, self._body, skips=True).body
         # The class around it gives private names their prefix.

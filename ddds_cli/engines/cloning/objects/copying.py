@@ -54,6 +54,7 @@ class Copier:
         """The hot loop. The commonest kinds are spelled out, as a call would double their cost."""
         memo, known, wait = self.memo, self.memo.get, self._waiting.append
         shared, simple, callables = SHARED_TYPES, _simple_types, _shared_callables
+        new: Any
         while containers:
             container = containers.pop()
             for key, old in container.items() if type(container) is dict else enumerate(container):
@@ -82,7 +83,7 @@ class Copier:
                 elif identity in callables:
                     continue
                 else:
-                    new = _SPECIAL.get(kind, type(self).other)(self, old)
+                    new = special(self, old) if (special := _SPECIAL.get(kind)) else self.other(old)
                 container[key] = new
 
     def other(self, old: Any) -> Any:

@@ -37,7 +37,7 @@ _STAND_INS = {type(each).__name__: each for each in (PYTHON, MODERN, LEGACY)}
 
 
 def parts_of(value: Any) -> Parts:
-    kind = type(value)
+    kind: Any = type(value)
     if taker := _TAKERS.get(kind):
         return taker(value)
     if isinstance(value, type):
@@ -161,7 +161,8 @@ def _reduced(value: Any) -> Parts:
     try:
         with warnings.catch_warnings(action="ignore"):  # itertools, from Python 3.12
             reducer = copyreg.dispatch_table.get(type(value))
-            make, arguments, *others = reducer(value) if reducer else value.__reduce_ex__(4)
+            reduced: Any = reducer(value) if reducer else value.__reduce_ex__(4)
+        make, arguments, *others = reduced
     except Exception:
         raise Uncopyable(value) from None
     if not callable(make) or any(others[1:]):

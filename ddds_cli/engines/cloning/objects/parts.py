@@ -59,7 +59,7 @@ def slots_of(kind: type) -> list[str]:
     return copyreg._slotnames(kind)  # type: ignore[attr-defined, no-any-return]
 
 
-def has_own_hash(kind: type) -> bool:
+def has_own_hash(kind: Any) -> bool:
     """Such an object must be complete before it goes into a set or dictionary."""
     return kind.__hash__ not in (None, object.__hash__)
 

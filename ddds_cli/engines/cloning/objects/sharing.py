@@ -52,7 +52,7 @@ class Unchanging:
 
 
 def is_shared_type(kind: type) -> bool:
-    return kind in SHARED_TYPES or _is_shared_type(kind)  # type: ignore[arg-type]
+    return kind in SHARED_TYPES or _is_shared_type(kind)
 
 
 @lru_cache(maxsize=512)

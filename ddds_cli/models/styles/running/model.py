@@ -120,7 +120,8 @@ class RunningModel(SensedModel[Particles]):
         (fresh,) = self.initial(1, np.random.default_rng(0))
         with (stage := stage_of(type(self))).open():
             wards = [
-                Ward(world, stage) for world in saving.load(stage, packed["worlds"], fresh.ward.world)
+                Ward(world, stage)
+                for world in saving.load(stage, packed["worlds"], fresh.ward.world)
             ]
         return [Particle(wards[number], *rest) for number, *rest in packed["particles"]]
 

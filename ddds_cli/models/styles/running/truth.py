@@ -45,7 +45,8 @@ class ReplayedTruth:
         model = self._model
         driven = {name: v for name, v in inputs_at(model, 0.0).items() if name in self._hidden}
         streams.seed(self._seed)
-        cloud = [model_at(model, 0.0)._started(self._stage, self._hidden | driven)]
+        first: Any = model_at(model, 0.0)
+        cloud = [first._started(self._stage, self._hidden | driven)]
         yield cloud[0].row | cloud[0].hidden
         for start, end in pairwise(times):
             cloud = follow(model, cloud, start, end, streams.MODERN)
