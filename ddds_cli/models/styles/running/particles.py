@@ -87,7 +87,7 @@ def names_in_reach(model: Any, stage: Stage, world: World) -> set[str]:
         codes += [code for code in map(_code_of, parts) if code]
         codes += [
             function.__code__
-            for function in stage.program.definitions.values()
+            for function in stage.program.owners.values()
             if type(function) is FunctionType
             and function.__globals__ is not vars(stage.program.home)
             and function.__name__ != "__init__"
@@ -108,7 +108,7 @@ def _own_methods(model: type) -> dict[str, list[CodeType]]:
         for name, member in vars(base).items():
             found = (_code_of(each) for _, each in definitions_in(name, member, set()))
             methods.setdefault(name, []).extend(filter(None, found))
-    return methods
+    return {name: codes for name, codes in methods.items() if name != "build" and name[:2] != "__"}
 
 
 def _code_of(part: Any) -> CodeType | None:
