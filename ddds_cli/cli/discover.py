@@ -1,0 +1,98 @@
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ddds_cli.cli.terminal import say, show, show_table
+from ddds_cli.errors import InputError, Place
+
+if TYPE_CHECKING:
+    from ddds_cli.fitting.discovery.result import Discovery
+
+COLUMN_HELP = (
+    "Name a column that is not guessed. Roles: entered, started, left, outcome, class, case, "
+    "activity, resource, time, lifecycle. NAME may be none."
+)
+
+
+def discover(
+    log: Annotated[
+        list[str], typer.Argument(metavar="LOG...", help="A row per job, operation or event.")
+    ],
+    dt: Annotated[
+        str | None,
+        typer.Option(metavar="SPAN", help="The study's interval, as in 5min. [default: by the log]"),
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="Where to write network.yaml and study.yaml.")
+    ] = Path(),
+    columns: Annotated[
+        list[str] | None, typer.Option("--column", metavar="ROLE=NAME", help=COLUMN_HELP)
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="How to read it, as in data.timezone=UTC."),
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the two files.")] = False,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Leave bad rows out, and count them.")
+    ] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only the result.")] = False,
+) -> None:
+    """Build a network and a study from a log, and test them against it."""
+    from ddds_cli.fitting.discovery import run
+
+    found = run.discover(
+        log,
+        out,
+        dt=dt,
+        columns=dict(map(_role_and_name, columns or ())),
+        overrides=overrides or (),
+        overwrite=overwrite,
+        skip_bad_rows=skip_bad_rows,
+        on_read=lambda account: None if quiet else say("\n".join(account.lines())),
+        on_notice=lambda text: None if quiet else say(text),
+    )
+    _show(found)
+    if not quiet:
+        say(f"Wrote {found.network} and {found.study}, with dt = {found.dt:g} {found.time_unit}.")
+        command = ["ddds", "assimilate", str(found.study), *log, "--out", "estimates.csv"]
+        say(f"Next: {shlex.join(command + ['--set', 'warm_up=0'] * found.starts_full)}")
+
+
+def _role_and_name(text: str) -> tuple[str, str]:
+    role, _, name = (part.strip() for part in text.partition("="))
+    if not (role and name):
+        remedy = "Write it as in --column entered=RoomIn."
+        raise InputError("This is not ROLE=NAME.", remedy, Place(f"--column {text}"))
+    return role.casefold(), name
+
+
+def _show(found: "Discovery") -> None:
+    from ddds_cli.fitting.discovery.layout import digits
+
+    described = found.described
+    kept = [key for key in next(iter(described.values())) if any(d[key] for d in described.values())]
+    headers = ["station", *kept, "present: log", "simulated"]
+    rows = [
+        [name, *(described[name][key] for key in kept), digits(one.log), digits(one.simulated)]
+        for name, one in found.stations.items()
+    ]
+    show_table(headers, rows, right_aligned=headers[1:])
+    show()
+    headers = ["", "log", "simulated", "difference", "90 % of simulated logs"]
+    rows = [
+        [
+            name,
+            digits(one.log),
+            digits(one.simulated),
+            f"{round(100 * one.excess):+} %",
+            f"{digits(one.low)} to {digits(one.high)}",
+        ]
+        for name, one in found.whole.items()
+    ]
+    show_table(headers, rows, right_aligned=headers[1:])
+    show()
+    for caution in found.cautions:
+        show(f"Caution: {caution}")
