@@ -26,6 +26,7 @@ COMMANDS = (
     "init",
     "models",
     "check",
+    "discover",
     "fit",
     "assimilate",
     "emulate",

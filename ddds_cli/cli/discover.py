@@ -22,7 +22,9 @@ def discover(
     ],
     dt: Annotated[
         str | None,
-        typer.Option(metavar="SPAN", help="The study's interval, as in 5min. [default: by the log]"),
+        typer.Option(
+            metavar="SPAN", help="The study's interval, as in 5min. [default: by the log]"
+        ),
     ] = None,
     out: Annotated[
         Path, typer.Option(metavar="FOLDER", help="Where to write network.yaml and study.yaml.")
@@ -73,7 +75,9 @@ def _show(found: "Discovery") -> None:
     from ddds_cli.fitting.discovery.layout import digits
 
     described = found.described
-    kept = [key for key in next(iter(described.values())) if any(d[key] for d in described.values())]
+    kept = [
+        key for key in next(iter(described.values())) if any(d[key] for d in described.values())
+    ]
     headers = ["station", *kept, "present: log", "simulated"]
     rows = [
         [name, *(described[name][key] for key in kept), digits(one.log), digits(one.simulated)]

@@ -18,6 +18,7 @@ from ddds_cli.fitting.discovery.wandering import MOST_BINS, Wander, wander_of
 
 PER_BIN = 30  # arrivals, on average, in the bins in which the level is measured
 LEAST_GAIN = 3.0  # in the log-likelihood of held-out days, for a finer profile
+LEAST_PER_FACTOR = 8  # arrivals, on average
 MOST_SIZES = 12
 
 
@@ -81,6 +82,8 @@ class _Table:
         """The one that best predicts the days that it has not seen."""
         clock, weekdays = self._clock, ["alike"]
         widths = [SLOTS_PER_DAY, *([16, 8, 4, 2, 1] if clock.tells_hours else [])]
+        most = max(self.counts.sum() / LEAST_PER_FACTOR, 6)
+        widths = [width for width in widths if SLOTS_PER_DAY / width <= most]
         if clock.days >= 13:
             weekdays += ["scaled", "own"]
         shapes = [Shape(width, kind) for kind in weekdays for width in widths]
@@ -96,13 +99,17 @@ class _Table:
     def expected(self, shape: Shape) -> Floats:
         """Per slot of the log, by the other days: on new data the level has their error too."""
         if self._by_lot or self._has_days_off():
-            rates = _rates(self.counts.sum(axis=0), self.exposure.sum(axis=0), shape, self._clock.slot)
+            rates = _rates(
+                self.counts.sum(axis=0), self.exposure.sum(axis=0), shape, self._clock.slot
+            )
             return np.asarray(rates[self._slots] * self._lengths)
         return np.asarray(self._held_out(shape)[self._folds, self._slots] * self._lengths)
 
     def _has_days_off(self) -> bool:
         """One week is too short to test a weekly profile, but does show a closed day."""
-        counts, exposure = (t.sum(axis=0).reshape(7, -1).sum(1) for t in (self.counts, self.exposure))
+        counts, exposure = (
+            t.sum(axis=0).reshape(7, -1).sum(1) for t in (self.counts, self.exposure)
+        )
         whole = exposure > 0.9 * self._clock.day
         if self._clock.days >= 13 or whole.sum() < 3:
             return False
@@ -111,7 +118,9 @@ class _Table:
 
     def _held_out(self, shape: Shape) -> Floats:
         others = (table.sum(axis=0) - table for table in (self.counts, self.exposure))
-        return np.array([_rates(*pair, shape, self._clock.slot) for pair in zip(*others, strict=True)])
+        return np.array(
+            [_rates(*pair, shape, self._clock.slot) for pair in zip(*others, strict=True)]
+        )
 
     def _scores(self, shape: Shape) -> Floats:
         rates = self._held_out(shape)

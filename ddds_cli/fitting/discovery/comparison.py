@@ -54,7 +54,10 @@ def compare(
     levels, came, went = _simulated(model, clock.first - period.start, length, runs)
 
     def mean_number(begun: Any, ended: Any) -> float:
-        return float((np.minimum(ended, clock.last) - np.minimum(begun, clock.last)).sum()) / clock.length
+        return (
+            float((np.minimum(ended, clock.last) - np.minimum(begun, clock.last)).sum())
+            / clock.length
+        )
 
     places = {}
     for index, rows in frame.groupby("station"):

@@ -56,7 +56,9 @@ def _triangle(t: Floats, low: float, mode: float, high: float) -> Any:
 
 
 def _weibull(scale: float, power: float) -> dict[str, float]:
-    first, second = np.exp(scale) ** np.array([1, 2]) * special.gamma(1 + np.exp(power) * np.r_[1, 2])
+    first, second = np.exp(scale) ** np.array([1, 2]) * special.gamma(
+        1 + np.exp(power) * np.r_[1, 2]
+    )
     return {"mean": first, "sd": np.sqrt(second - first**2)}
 
 
@@ -122,7 +124,9 @@ class Sample:
     def mean(self) -> float:
         """What is left beyond the longest time is put there, or at the longest that was cut."""
         longest = max(self.values[-1], self.longer.max(initial=0))
-        return float(np.diff(self.shares, prepend=0) @ self.values + (1 - self.shares[-1]) * longest)
+        return float(
+            np.diff(self.shares, prepend=0) @ self.values + (1 - self.shares[-1]) * longest
+        )
 
     def misfit(self, free: Floats, family: Family) -> float:
         """Minus the log-likelihood."""
@@ -183,7 +187,9 @@ def empirical_law(times: Floats, longer: Floats = _NONE) -> Law:
     quantiles *= mean / np.trapezoid(quantiles, shares)
     numbers = {"quantiles": quantiles.tolist(), "at": shares.tolist()}
     error = float(times.std()) / sqrt(len(times))
-    return Law("empirical", numbers, mean, error, len(times), lambda t: np.interp(t, quantiles, shares))
+    return Law(
+        "empirical", numbers, mean, error, len(times), lambda t: np.interp(t, quantiles, shares)
+    )
 
 
 def _plain(times: Floats, longer: Floats, resolution: float) -> Law | None:
@@ -201,7 +207,9 @@ def _plain(times: Floats, longer: Floats, resolution: float) -> Law | None:
 def _exponential(times: Floats, longer: Floats) -> Law:
     mean = float(times.sum() + longer.sum()) / (count := max(len(times), 1))
     error = mean / sqrt(count)
-    return Law("exponential", {"mean": mean}, mean, error, len(times), lambda t: -np.expm1(-t / mean))
+    return Law(
+        "exponential", {"mean": mean}, mean, error, len(times), lambda t: -np.expm1(-t / mean)
+    )
 
 
 def _best(sample: Sample, names: tuple[str, ...]) -> Law:
@@ -212,7 +220,9 @@ def _best(sample: Sample, names: tuple[str, ...]) -> Law:
         corners = np.vstack([start, start + 0.2 * sample.times.std() * np.eye(len(start))])
         options: Any = {"initial_simplex": corners, "xatol": 2e-3, "fatol": 0.02}
         with np.errstate(all="ignore"):
-            found = optimize.minimize(sample.misfit, start, (family,), "Nelder-Mead", options=options)
+            found = optimize.minimize(
+                sample.misfit, start, (family,), "Nelder-Mead", options=options
+            )
             numbers = family.numbers(*found.x)
         if numbers.get("sd", 0) < MOST_VARIATION * _mean_of(numbers) < inf:
             fits.append((2 * found.fun + len(start) * log(count), name, found.x))
@@ -222,7 +232,9 @@ def _best(sample: Sample, names: tuple[str, ...]) -> Law:
     family, unit = FAMILIES[name], sample.unit
     numbers = {key: float(value) * unit for key, value in family.numbers(*free).items()}
     error = _error_of_mean(sample, family, free) * unit
-    return Law(name, numbers, _mean_of(numbers), error, count, lambda t: family.cdf(t / unit, *free))
+    return Law(
+        name, numbers, _mean_of(numbers), error, count, lambda t: family.cdf(t / unit, *free)
+    )
 
 
 def _mean_of(numbers: Mapping[str, float]) -> float:
@@ -239,6 +251,8 @@ def _error_of_mean(sample: Sample, family: Family, free: Floats) -> float:
 
     with np.errstate(all="ignore"):
         curvatures = np.nan_to_num([[curvature(a, b) for a in steps] for b in steps])
-        ends = np.array([[_mean_of(family.numbers(*(free + k * s))) for s in steps] for k in (1, -1)])
+        ends = np.array(
+            [[_mean_of(family.numbers(*(free + k * s))) for s in steps] for k in (1, -1)]
+        )
     slopes = ends[0] - ends[1]
     return sqrt(abs(float(slopes @ np.linalg.pinv(curvatures) @ slopes)))

@@ -37,5 +37,7 @@ class Names:
 
 def plain_words(label: str) -> str:
     letters = unicodedata.normalize("NFKC", label[:500])
-    kept = (c if c.isalnum() or c in "_-" or unicodedata.category(c)[0] == "M" else " " for c in letters)
+    kept = (
+        c if c.isalnum() or c in "_-" or unicodedata.category(c)[0] == "M" else " " for c in letters
+    )
     return " ".join("".join(kept).split())

@@ -54,7 +54,9 @@ def _source(system: System, source: Source) -> list[str]:
     }
     lines += entry("to", _choice(doors), 2)
     if system.classes:
-        lines += entry("class", _choice({system.classes[k]: s for k, s in source.groups.items()}), 2)
+        lines += entry(
+            "class", _choice({system.classes[k]: s for k, s in source.groups.items()}), 2
+        )
     if arrivals.gap:
         lines += entry("gap", arrivals.gap.written, 2, "they come more evenly than by chance")
     else:
@@ -111,7 +113,11 @@ def _servers(station: Station) -> Any:
         return roster.written if roster else "unlimited"
     over = float(digits(extra.over, 2))
     if isinstance(servers := roster.written, int):
-        return {"from": max(servers + extra.low, 0), "to": max(servers + extra.high, 1), "wanders_over": over}
+        return {
+            "from": max(servers + extra.low, 0),
+            "to": max(servers + extra.high, 1),
+            "wanders_over": over,
+        }
     return servers | {"extra": {"from": extra.low, "to": extra.high, "wanders_over": over}}
 
 
@@ -129,7 +135,9 @@ def _service(system: System, station: Station, group: int, depth: int) -> list[s
         note = f"mean {mean_text(law)}; {law.count:,} gave up"
         lines += entry("patience", law.written, depth, note)
     if becomes := station.becomes.get(group):
-        lines += entry("becomes", _shares({system.classes[k]: s for k, s in becomes.items()}), depth, count=4)
+        lines += entry(
+            "becomes", _shares({system.classes[k]: s for k, s in becomes.items()}), depth, count=4
+        )
     if is_written(station.routes):
         route = {
             "exit" if k == EXIT else system.delay_names.get(k, system.names[k]): share

@@ -97,7 +97,9 @@ class Queue:
         beyond = np.maximum(busy - roster.at(times, self.clock), 0)
         return float(beyond @ np.diff(times, append=times[-1]))
 
-    def replayed(self, roster: Roster, patience: Law | None, delays: Floats | None = None) -> Floats:
+    def replayed(
+        self, roster: Roster, patience: Law | None, delays: Floats | None = None
+    ) -> Floats:
         """The waits of the first jobs, had they been served in order under this roster."""
         rng, count = np.random.default_rng(0), min(len(self.ready), MOST_REPLAYED)
         ready = self.ready[:count] + (0 if delays is None else rng.choice(delays, count))
@@ -120,7 +122,9 @@ class Queue:
     def _course(self) -> tuple[Floats, Floats, Indices]:
         """From each time at which anything changes: the waiting until the next, and the busy."""
         times = np.concatenate([self.ready, self.started, self.left, [self.end]])
-        times = np.unique(np.r_[times[np.isfinite(times)], self.clock.middles + self.clock.slot / 2])
+        times = np.unique(
+            np.r_[times[np.isfinite(times)], self.clock.middles + self.clock.slot / 2]
+        )
         waiting = self.waiting(times, self.has_waited) * np.diff(times, append=times[-1])
         return times, waiting, self.busy(times)
 

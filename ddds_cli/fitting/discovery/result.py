@@ -60,7 +60,10 @@ def discovery_of(
 
 
 def _cautions(
-    system: System, whole: Mapping[str, Compared], stations: Mapping[str, Compared], starts_full: bool
+    system: System,
+    whole: Mapping[str, Compared],
+    stations: Mapping[str, Compared],
+    starts_full: bool,
 ) -> Iterator[str]:
     clock, visits = system.clock, system.visits
     if off := [name for name, one in whole.items() if one.is_off]:

@@ -159,7 +159,9 @@ def _reading(log: Log, unit: str, place: Place) -> Reading:
     times = log.frame.reindex(columns=_STAGES).to_numpy(float).ravel()
     calendar = log.calendar or Calendar(None, UNITS[unit])
     first, last = float(visits.came.min()), float(visits.came.max())
-    return Reading(log, visits, Clock(calendar, first, last, resolution_of(times, UNITS[unit])), unit)
+    return Reading(
+        log, visits, Clock(calendar, first, last, resolution_of(times, UNITS[unit])), unit
+    )
 
 
 def _step(dt: str | float, reading: Reading) -> float:
@@ -175,7 +177,9 @@ def _write(folder: Path, texts: Mapping[str, str], overwrite: bool) -> None:
     contents = {folder / name: text.encode() for name, text in texts.items()}
     try:
         for path, content in contents.items():
-            if lexists(path) and not (overwrite or (path.is_file() and path.read_bytes() == content)):
+            if lexists(path) and not (
+                overwrite or (path.is_file() and path.read_bytes() == content)
+            ):
                 remedy = "Choose another folder with --out, or replace it with --overwrite."
                 raise InputError("This file already exists.", remedy, Place(str(path)))
         folder.mkdir(parents=True, exist_ok=True)

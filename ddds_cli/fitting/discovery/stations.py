@@ -100,7 +100,10 @@ def _services(
     parts = {ALL: np.ones(len(times), bool)}
     if classes.times_differ(times[is_done], groups[is_done]):
         parts |= {group: groups == group for group in classes.frequent(groups[is_done])}
-    laws = {k: service_law(times[own & is_done], times[own & ~is_done], resolution) for k, own in parts.items()}
+    laws = {
+        k: service_law(times[own & is_done], times[own & ~is_done], resolution)
+        for k, own in parts.items()
+    }
     if not may_drift or len(laws) > 1 or laws[ALL].family == "fixed":
         return laws, None
     drift = _drift(queue.started[queue.is_served][is_done], times[is_done] / laws[ALL].mean)
@@ -116,7 +119,11 @@ def _drift(starts: Floats, shares: Floats) -> Wander | None:
     if wander is None:
         return None
     deviation = wander.sd / float(np.mean(shares / (shares + 0.1)))
-    return wander._replace(sd=min(deviation, MOST_DRIFT / sqrt(3))) if deviation > LEAST_DRIFT else None
+    return (
+        wander._replace(sd=min(deviation, MOST_DRIFT / sqrt(3)))
+        if deviation > LEAST_DRIFT
+        else None
+    )
 
 
 def _is_turned_away(queue: Queue) -> Flags:
@@ -136,7 +143,9 @@ def _patience(queue: Queue, groups: Indices, group: int = ALL) -> dict[int, Law]
 
 def _patience_by_class(queue: Queue, groups: Indices, shared: dict[int, Law]) -> dict[int, Law]:
     quits = np.bincount(groups, queue.gave_up & ~_is_turned_away(queue)).astype(float)
-    if not shared or not classes.rates_differ(quits, np.bincount(groups, queue.waits).astype(float)):
+    if not shared or not classes.rates_differ(
+        quits, np.bincount(groups, queue.waits).astype(float)
+    ):
         return shared
     own = (_patience(queue, groups, group) for group in np.flatnonzero(quits).tolist())
     return {group: law for laws in own for group, law in laws.items()}
@@ -154,9 +163,13 @@ def _turning_away(queue: Queue) -> tuple[int | None, dict[int, float]]:
         return longest + 1, {}
     is_asked = is_lost | has_waited
     lengths, where, counts = np.unique(found[is_asked], return_inverse=True, return_counts=True)
-    chances = optimize.isotonic_regression(np.bincount(where, is_lost[is_asked]) / counts, weights=counts).x
+    chances = optimize.isotonic_regression(
+        np.bincount(where, is_lost[is_asked]) / counts, weights=counts
+    ).x
     rises = np.diff(chances := chances.round(2), prepend=0) > 0
-    return None, dict(zip(np.maximum(lengths[rises], 1).tolist(), chances[rises].tolist(), strict=True))
+    return None, dict(
+        zip(np.maximum(lengths[rises], 1).tolist(), chances[rises].tolist(), strict=True)
+    )
 
 
 def _delay(queue: Queue, delays: Floats, is_first: Flags) -> tuple[Law | None, bool]:

@@ -66,7 +66,9 @@ def study_text(system: System, period: Period, name: str, data: dict[str, Any]) 
     particles = round(round_below(float(np.clip(WORK / events, LEAST_PARTICLES, MOST_PARTICLES))))
     lines = comment("Follow the system in network.yaml by counts of its arrivals and departures:")
     lines += ["#", f"#   ddds assimilate {STUDY} counts.csv --out estimates.csv", "#"]
-    lines += comment("The counts have the columns time, arrivals and departures. A log will do too.")
+    lines += comment(
+        "The counts have the columns time, arrivals and departures. A log will do too."
+    )
     lines += ["", *entry("name", name), *entry("model", NETWORK)]
     lines += [*entry("replications", REPLICATIONS, note="for `ddds sweep`"), "", "set:"]
     lines += entry("dt", period.dt, 1, "from one count to the next", 12)

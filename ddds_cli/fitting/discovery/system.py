@@ -49,8 +49,12 @@ def system_of(visits: Visits, clock: Clock) -> System:
         for (_, rows), share in zip(frame.groupby("station"), shares, strict=True)
     ]
     own_names = [names.new(activity) for activity in visits.activities]
-    delay_names = {k: names.new(f"{DELAY} {own_names[k]}") for k, s in enumerate(stations) if s.delay}
-    queues = [(s.queue, s.groups) for s in stations if s.waiting.roster and s.waiting.delays is None]
+    delay_names = {
+        k: names.new(f"{DELAY} {own_names[k]}") for k, s in enumerate(stations) if s.delay
+    }
+    queues = [
+        (s.queue, s.groups) for s in stations if s.waiting.roster and s.waiting.delays is None
+    ]
     priorities = classes.priorities_of(queues, len(visits.classes))
     differ = priorities or any(
         key != classes.ALL for s in stations for key in (*s.times, *s.patience, *s.routes)
@@ -81,7 +85,9 @@ def _sources(
     if 0 < (kinds < 0).sum() < LEAST_PER_SOURCE and apart:
         kinds[kinds < 0] = apart[0]
     hours = clock.slots(times) % SLOTS_PER_DAY // 16 * clock.tells_hours
-    if not ((has_classes and classes.are_linked(kinds, groups)) or classes.are_linked(kinds, hours)):
+    if not (
+        (has_classes and classes.are_linked(kinds, groups)) or classes.are_linked(kinds, hours)
+    ):
         kinds[:] = -1
     return [
         Source(
@@ -96,12 +102,12 @@ def _sources(
 
 
 def _warm_up(visits: Visits, clock: Clock) -> float:
-    """Long enough to fill the system, unless it is mostly empty at the hour when the log begins."""
+    """Long enough to fill the system, unless it is nearly empty at midnight, when a study begins."""
     stays: Floats = np.minimum(visits.went, visits.end) - visits.came
     if clock.length < 3 * stays.mean():
         return 0.0
-    step = clock.day if clock.tells_days and clock.days > 3 else clock.length / 50
-    times = np.arange(clock.first + step, clock.last, step) - 1e-6 * step
-    if np.median(present(visits.came, visits.went, times)) < 1:
+    step = clock.day if clock.tells_days and clock.days > 2 else clock.length / 50
+    times = np.arange(clock.first // step + 1, clock.last / step) * step
+    if np.median(present(visits.came, visits.went, times)) < 2:
         return 0.0
     return float(f"{max(1.5 * np.quantile(stays, 0.95), 4 * stays.mean()):.1g}")

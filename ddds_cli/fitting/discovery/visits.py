@@ -95,11 +95,16 @@ def _labels(log: pd.DataFrame, label: str, usual: str) -> "pd.Series[str]":
     if label not in log:
         return pd.Series(pd.Categorical.from_codes(np.zeros(len(log), int), pd.Index([usual])))
     given = log[label]
-    return (given if usual in given.cat.categories else given.cat.add_categories(usual)).fillna(usual)
+    return (given if usual in given.cat.categories else given.cat.add_categories(usual)).fillna(
+        usual
+    )
 
 
 def _by_outcome(
-    rows: pd.DataFrame, outcome: "pd.Series[str]", records_starts: "pd.Series[bool]", notes: list[str]
+    rows: pd.DataFrame,
+    outcome: "pd.Series[str]",
+    records_starts: "pd.Series[bool]",
+    notes: list[str],
 ) -> "pd.Series[bool]":
     """A missing start means giving up, unless the outcomes tell that from a lapse of the record."""
     shares = rows.gave_up.groupby(outcome, observed=True).mean()
@@ -136,12 +141,12 @@ def _in_sequence(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             f"{counted(count, 'operation')} overlapped an earlier one of the same case. A job is "
             "in one place at a time, so only the part after that one counts."
         )
-    is_covered = (rows.left <= free) & (rows.begun < free)
+    is_covered = (rows.left <= free) & (rows.begun < rows.left)
     begun = rows.begun.groupby(rows.case).transform("min")
     rows = rows.assign(free=free.fillna(begun))[~is_covered]
     ready = rows.entered.fillna(rows.free).clip(lower=rows.free)
     started = rows.started.clip(lower=ready).mask(rows.is_unserved, np.inf)
-    return rows.assign(ready=ready, started=started)
+    return rows.assign(ready=ready, started=started, left=rows.left.clip(lower=ready))
 
 
 def _without_markers(rows: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, Indices]:
@@ -155,9 +160,10 @@ def _without_markers(rows: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame
     is_instant = is_instant.groupby(by_activity, observed=True).transform("mean") > 0.98
     is_brief = stay.groupby(by_activity, observed=True).transform("sum") <= 1e-3 * stay.sum()
     is_marker, is_last = is_instant & is_brief, rows.case != rows.case.shift(-1)
-    closes = is_instant & (is_last.groupby(by_activity, observed=True).transform("mean") > 0.98)
-    if closes[is_last].mean() > 0.5 and not is_last.all():
-        unfinished = _still_open(rows, is_last & ~closes & ~rows.gave_up)
+    closes = is_instant & (is_last.groupby(by_activity, observed=True).transform("mean") > 0.9)
+    is_closed = closes.groupby(rows.case).transform("any")
+    if is_closed[is_last].mean() > 0.5 and not is_last.all():
+        unfinished = _still_open(rows, is_last & ~is_closed & ~rows.gave_up)
     is_marker &= ~is_marker.groupby(rows.case).transform("all")
     if is_marker.any():
         listed = ", ".join(f"`{name}`" for name in by_activity[is_marker].unique()[:5])

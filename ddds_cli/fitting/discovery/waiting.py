@@ -112,7 +112,8 @@ def _unsteady(queue: Queue, roster: Roster, patience: Law | None) -> Waiting | N
     clock, waited = queue.clock, queue.ready[queue.has_waited]
     prompt = queue.starts(~queue.has_waited)
     exact, least = (
-        busy - roster.at(times, clock) for times, busy in (Sightings(waited, queue.busy(waited)), prompt)
+        busy - roster.at(times, clock)
+        for times, busy in (Sightings(waited, queue.busy(waited)), prompt)
     )
     centre, deviation = _censored_normal(exact, least)
     low, high = (round(centre + side * (sqrt(3) * deviation - 0.5)) for side in (-1, 1))
@@ -145,7 +146,10 @@ def _delayed(queue: Queue, ceiling: Roster, is_timed: Flags, patience: Law | Non
     is_full[served] = queue.starts().busy >= ceiling.at(queue.started[served], clock)
     has_queued = is_full & queue.follows_on & queue.has_waited
     binds = has_queued.mean() > 0.03 and has_queued.sum() > max(0.6 * queue.follows_on.sum(), 5)
-    if not (binds or queue.share_unexplained(ceiling) < 0.8 or queue.gave_up.any()):
+    # Working hours explain a part too. But a tight roster from few jobs would choke the station.
+    load = queue.services.sum() / (ceiling.servers.mean() * clock.length)
+    has_hours = served.sum() > 200 and load < 0.7 and queue.share_unexplained(ceiling) < 0.8
+    if not (binds or has_hours or queue.gave_up.any()):
         return whole
     is_seen = is_timed & served & ~has_queued
     if not (seen := queue.waits[is_seen]).any():

@@ -26,7 +26,9 @@ def wander_of(deviations: Floats, precisions: Floats, step: float) -> Wander | N
         return None
     spread = np.sqrt(np.average(deviations**2, weights=precisions))
     memories = np.geomspace(1, max(len(deviations) / 8, 2), 30)
-    sds, memories = map(np.ravel, np.meshgrid(spread * np.r_[0, np.geomspace(0.05, 1.3, 40)], memories))
+    sds, memories = map(
+        np.ravel, np.meshgrid(spread * np.r_[0, np.geomspace(0.05, 1.3, 40)], memories)
+    )
     kept = np.exp(-1 / memories)
     mean, variance, score = np.zeros(len(sds)), sds**2, np.zeros(len(sds))
     fresh = variance * (1 - kept**2)
@@ -49,5 +51,7 @@ def wander_of_values(times: Floats, values: Floats, per_bin: int) -> Wander | No
         return None
     counts, edges = np.histogram(times, bins)
     means = np.histogram(times, edges, weights=values - values.mean())[0] / np.maximum(counts, 1)
-    within = (values.var() * len(values) - counts @ means**2) / (len(values) - np.count_nonzero(counts))
+    within = (values.var() * len(values) - counts @ means**2) / (
+        len(values) - np.count_nonzero(counts)
+    )
     return wander_of(means, counts / within, edges[1] - edges[0]) if within > 1e-12 else None

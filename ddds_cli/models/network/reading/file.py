@@ -1,6 +1,7 @@
 """A whole network file."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -51,7 +52,7 @@ _EXAMPLES = {
 }
 # Words with a meaning of their own where a name can stand: in this file, a study, or the results.
 _TAKEN = ("truth", "assumed", "data", "set", "sweep", "time", "run_id", "grid")
-_RESERVED = {
+RESERVED = {
     "stations": (*_TAKEN, *SYSTEM, REST, SHORTEST),
     "arrivals": (*_TAKEN, *SYSTEM),
     "classes": (*OF_STATIONS, *station_keys.KEYS, "away"),
@@ -143,10 +144,12 @@ def _named(top: Mapping[str, Entry], key: str) -> dict[str, Entry]:
         cause = f"A network may have at most {MOST[key]} entries under `{key}`."
         raise InputError(cause, "Pool the rare ones.", pairs[MOST[key]][0].place)
     for name, _ in pairs:
-        if not re.fullmatch(r"[^\W\d_][\w -]*", name.text) or len(name.text) > MOST_LETTERS:
+        # To `re`, the vowel signs of scripts such as Devanagari and Thai are no letters.
+        letters = "".join("_" if unicodedata.category(c)[0] == "M" else c for c in name.text[:99])
+        if not re.fullmatch(r"[^\W\d_][\w -]*", letters) or len(name.text) > MOST_LETTERS:
             remedy = f"Start with a letter, and use up to {MOST_LETTERS} letters, digits, _ and -."
             raise InputError(f"`{name.text[:MOST_LETTERS]}` cannot be a name.", remedy, name.place)
-        if fold(name.text) in _RESERVED[key]:
+        if fold(name.text) in RESERVED[key]:
             cause = f"`{name.text}` has a meaning of its own."
             raise InputError(cause, "Choose another name.", name.place)
     return {e.key.text: e for e in by_name(pairs, lambda name: fold(name.text)).values()}
