@@ -89,6 +89,14 @@ class ForSteps(Generic[Cloud]):
         """This model as the adaptive filter should run it."""
         return self
 
+    def shift_paths(self, cloud: Cloud, time: float, rng: Generator) -> tuple[Cloud, Columns]:
+        """A move step of the adaptive filter, which must leave the posterior as it is.
+
+        It may add an amount per particle to the whole past of some variables, and gives those
+        amounts by name, for smoothing.
+        """
+        return cloud, {}
+
     def split(self, observation: Observation) -> Sequence[Observation]:
         """Adjoining parts of the span, for the adaptive filter to assimilate one by one.
 

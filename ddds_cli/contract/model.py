@@ -79,6 +79,12 @@ class Model(Settings, ForTwins, ForSteps[Cloud], ForChanges[Cloud], ForRealData[
         """Advance with the data in view. Also gives log(model density / proposal density)."""
         return self.advance(cloud, observation.start, observation.end, rng), None
 
+    def propose_with_noise(
+        self, cloud: Cloud, observation: Observation, perceived_noise: float, rng: Generator
+    ) -> tuple[Cloud, Floats | None]:
+        """What the adaptive filter calls in place of `propose`, with the noise that it assumes."""
+        return self.propose(cloud, observation, rng)
+
     def measure(self, cloud: Cloud) -> Columns:
         """Per particle, the value of each of `variables` and of each hidden parameter."""
         return cast(Columns, cloud)

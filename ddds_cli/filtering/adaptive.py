@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ddds_cli.contract.inputs import variant
 from ddds_cli.contract.model import Cloud, Model
 from ddds_cli.contract.observation import Observation
 from ddds_cli.contract.surroundings import placed, surroundings_of
@@ -27,7 +30,15 @@ class Adaptive(Bootstrap):
         if self.settings.trigger:
             wholes = trigger.collect(model, self.settings, state, observation)
             work = min(trigger.SCOUTS, self.settings.particles)
+        if wholes:
+            self._shift_paths(variant(model, state.inputs), state)
         return [part for whole in wholes for part in _parts(model, whole)], work
+
+    def _shift_paths(self, model: Model[Cloud], state: FilterState[Cloud]) -> None:
+        state.cloud, shifts = model.shift_paths(state.cloud, state.time, state.rng)
+        if shifts and self.settings.smoothing_lag:
+            still = np.zeros(self.settings.particles)
+            state.history.shift(np.array([shifts.get(name, still) for name in model.variables]))
 
     def advance_and_weigh(self, model: Model[Cloud], state: FilterState[Cloud], due: Due) -> float:
         return draw_on_demand(model, self.settings, state, due)

@@ -17,11 +17,15 @@ from ddds_cli.filtering.tallies import Tallies
 def propose(
     model: Model[Cloud], cloud: Cloud, observation: Observation, tallies: Tallies, rng: Generator
 ) -> tuple[Cloud, Floats | None]:
+    return model.propose(cloud, shown(observation, tallies), rng)
+
+
+def shown(observation: Observation, tallies: Tallies) -> Observation:
     """A count that covers earlier spans too would mislead a proposal, so that is not shown one."""
-    if tallies.since:
-        values = {n: value for n, value in observation.values.items() if n not in tallies.since}
-        observation = replace(observation, values=values)
-    return model.propose(cloud, observation, rng)
+    if not tallies.since:
+        return observation
+    values = {n: value for n, value in observation.values.items() if n not in tallies.since}
+    return replace(observation, values=values)
 
 
 def log_likelihood(

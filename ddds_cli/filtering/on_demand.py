@@ -7,20 +7,21 @@ that one which looked in the wrong place counts for little.
 """
 
 from dataclasses import dataclass
-from math import ceil, inf, log
+from math import ceil, exp, inf, log, sqrt
 from typing import Generic
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ddds_cli.arrays import Floats
+from ddds_cli.arrays import Indices
 from ddds_cli.contract.model import Cloud, Model
 from ddds_cli.filtering import likelihood
 from ddds_cli.filtering.due import Due
 from ddds_cli.filtering.filter_settings import MAX_PARTICLES, FilterSettings
-from ddds_cli.filtering.learning import ParameterMoves, noise_levels
+from ddds_cli.filtering.learning import noise_levels
+from ddds_cli.filtering.parameter_moves import ParameterMoves
+from ddds_cli.filtering.ranks import Flags
 from ddds_cli.filtering.state import FilterState, select_traits
-from ddds_cli.filtering.weights import Weights, equal_weights, normalise, weights_from_shares
+from ddds_cli.filtering.weights import Weights, equal_weights, normalise
 
 LEAST_JUMP_SHARE, MOST_JUMP_SHARE = 0.1, 0.9
 MOST_GROWTH = 3  # a brood is at most this many times all earlier ones: it may guide the next
@@ -29,70 +30,103 @@ MOST_GROWTH = 3  # a brood is at most this many times all earlier ones: it may g
 @dataclass(frozen=True)
 class Brood(Generic[Cloud]):
     cloud: Cloud
-    jumped: NDArray[np.bool_]
+    jumped: Flags
     weights: Weights | None  # None if no child is possible
     log_likelihood: float
-    jump_chance: float
 
 
 def draw_on_demand(
     model: Model[Cloud], settings: FilterSettings, state: FilterState[Cloud], due: Due
 ) -> float:
     """Replace the equally weighted particles by weighed children; gives the log-likelihood."""
-    parents, rng, observation = settings.particles, state.rng, due.observation
+    parents, breeder = settings.particles, _Breeder(model, settings, state, due)
     wanted = settings.effective_target * parents
     cap = max(int(min(settings.particle_cap, MAX_PARTICLES / parents)), 1)
-    noise = noise_levels(state.traits, settings)
-    moves = None
-    if "jumps" in state.traits:
-        moves = ParameterMoves(model, settings, state, observation.span)
-
-    def draw(copies: int, jump_share: float) -> Brood[Cloud]:
-        ancestors = np.tile(np.arange(parents), copies)
-        cloud = model.select(state.cloud, ancestors)
-        jumped, logs = np.zeros(len(ancestors), bool), np.zeros(len(ancestors))
-        if moves:
-            moved = moves.apply(cloud, copies, jump_share, rng)
-            cloud, jumped, logs = moved.cloud, moved.jumped, moved.correction
-        tallies = state.tallies.select(ancestors)
-        cloud, correction = likelihood.propose(model, cloud, observation, tallies, rng)
-        levels = noise.take(ancestors) if isinstance(noise, np.ndarray) else noise
-        logs += likelihood.log_likelihood(model, cloud, due, levels, tallies)
-        weights, total = normalise(logs if correction is None else logs + correction)
-        jump_chance = float((weights.shares * jumped).sum()) if weights and moves else 0.0
-        return Brood(cloud, jumped, weights, total - log(len(ancestors)), jump_chance)
-
-    broods, drawn = [draw(1, LEAST_JUMP_SHARE)], 1
+    broods, drawn = [breeder.draw(1, LEAST_JUMP_SHARE)], 1
     while (pool := _Pool(broods)).effective_size < wanted and drawn < cap:
         needed = drawn * (wanted / max(pool.effective_size, 1) - 1)
         copies = max(min(ceil(needed), MOST_GROWTH * drawn, cap - drawn), 1)
-        broods.append(draw(copies, min(max(pool.jump_chance, LEAST_JUMP_SHARE), MOST_JUMP_SHARE)))
+        jump_share = min(max(pool.jump_chance(), LEAST_JUMP_SHARE), MOST_JUMP_SHARE)
+        broods.append(breeder.draw(copies, jump_share))
         drawn += copies
 
-    ancestors = np.tile(np.arange(parents), drawn)
-    state.cloud = model.join([brood.cloud for brood in broods]) if broods[1:] else broods[0].cloud
-    state.traits = select_traits(state.traits, ancestors)
-    if moves:
-        state.traits["jumps"] += np.concatenate([brood.jumped for brood in broods])
-    state.weights = pool.weights() if pool.log_likelihood > -inf else equal_weights(len(ancestors))
-    state.descend(ancestors)
+    state.cloud, jumped = broods[0].cloud, broods[0].jumped
+    if drawn > 1:
+        state.cloud = model.join([brood.cloud for brood in broods])
+        state.traits = select_traits(state.traits, ancestors := _copies(parents, drawn))
+        state.descend(ancestors)
+        jumped = np.concatenate([brood.jumped for brood in broods])
+    if "jumps" in state.traits:
+        state.traits["jumps"] += jumped
+    state.weights = pool.weights() if pool.log_likelihood > -inf else equal_weights(len(jumped))
     return pool.log_likelihood
+
+
+def _copies(parents: int, copies: int) -> Indices:
+    return np.concatenate([np.arange(parents)] * copies)
+
+
+class _Breeder(Generic[Cloud]):
+    """Draws and weighs children of the present particles."""
+
+    def __init__(
+        self, model: Model[Cloud], settings: FilterSettings, state: FilterState[Cloud], due: Due
+    ) -> None:
+        self._model, self._state, self._due, self._parents = model, state, due, settings.particles
+        self._noise, self._moves = noise_levels(state.traits, settings), None
+        if "jumps" in state.traits:
+            self._moves = ParameterMoves(model, settings, state, due.observation.span)
+        # One level for the proposal. Too wide a one costs less than too narrow a one.
+        level = self._noise
+        self._level = sqrt((level * level).mean()) if isinstance(level, np.ndarray) else level
+        self._level *= max(due.noise_factors.values(), default=1.0)
+
+    def draw(self, copies: int, jump_share: float) -> Brood[Cloud]:
+        model, state, moves, noise = self._model, self._state, self._moves, self._noise
+        ancestors = _copies(self._parents, copies)
+        cloud, tallies = model.select(state.cloud, ancestors), state.tallies.select(ancestors)
+        shown = likelihood.shown(self._due.observation, tallies)
+        if moves:
+            move = moves.draw(copies, jump_share, state.rng)
+            cloud, jumped, logs = moves.begin(cloud, move), move.jumped, np.log(move.ratio)
+        else:
+            jumped, logs = np.zeros(len(ancestors), bool), np.zeros(len(ancestors))
+        cloud, correction = model.propose_with_noise(cloud, shown, self._level, state.rng)
+        if moves:
+            cloud = moves.complete(cloud, move)
+
+        levels = noise.take(ancestors) if isinstance(noise, np.ndarray) else noise
+        logs += likelihood.log_likelihood(model, cloud, self._due, levels, tallies)
+        weights, total = normalise(logs if correction is None else logs + correction)
+        return Brood(cloud, jumped, weights, total - log(len(ancestors)))
 
 
 class _Pool(Generic[Cloud]):
     def __init__(self, broods: list[Brood[Cloud]]) -> None:
-        self._broods = broods
         # A brood in which no child is possible counts as one draw, of likelihood zero.
-        sizes = np.array([brood.weights.effective_size if brood.weights else 1 for brood in broods])
-        logs = np.log(sizes / sizes.sum()) + [brood.log_likelihood for brood in broods]
-        masses, self.log_likelihood = normalise(logs)
-        self._masses: Floats = masses.shares if masses else np.zeros(len(broods))
-        self.effective_size = 1 / float((self._masses**2 / sizes).sum()) if masses else 0.0
-        self.jump_chance = float((self._masses * [brood.jump_chance for brood in broods]).sum())
+        sizes = [brood.weights.effective_size if brood.weights else 1.0 for brood in broods]
+        logs = [log(s / sum(sizes)) + b.log_likelihood for s, b in zip(sizes, broods, strict=True)]
+        self.log_likelihood, self.effective_size = max(logs), 0.0
+        if self.log_likelihood > -inf:
+            peak = self.log_likelihood
+            total = sum(exp(value - peak) for value in logs)
+            self.log_likelihood, logs = peak + log(total), [v - peak - log(total) for v in logs]
+            spread = sum(exp(2 * value) / size for value, size in zip(logs, sizes, strict=True))
+            self.effective_size = 1 / spread
+        self._parts = list(zip(broods, logs, strict=True))  # with the logarithm of each one's mass
+
+    def jump_chance(self) -> float:
+        return sum(
+            exp(mass) * float((brood.weights.shares * brood.jumped).sum())
+            for brood, mass in self._parts
+            if brood.weights
+        )
 
     def weights(self) -> Weights:
-        shares = [
-            brood.weights.shares * mass if brood.weights else np.zeros(len(brood.jumped))
-            for brood, mass in zip(self._broods, self._masses, strict=True)
-        ]
-        return weights_from_shares(np.concatenate(shares), self.effective_size)
+        if len(self._parts) == 1 and (only := self._parts[0][0].weights):
+            return only
+        # The mass of an impossible brood is 0, whatever weights stand in for its own.
+        parts = [(b.weights or equal_weights(len(b.jumped)), mass) for b, mass in self._parts]
+        shares = np.concatenate([weights.shares * exp(mass) for weights, mass in parts])
+        logs = np.concatenate([weights.logs + mass for weights, mass in parts])
+        return Weights(shares, logs, self.effective_size)

@@ -22,6 +22,7 @@ from ddds_cli.filtering.bootstrap import Bootstrap
 from ddds_cli.filtering.due import Due, cut_at_inputs
 from ddds_cli.filtering.filter_settings import FilterSettings
 from ddds_cli.filtering.marginals import Marginals
+from ddds_cli.filtering.parameter_moves import advance_without_data
 from ddds_cli.filtering.resampling import systematic
 from ddds_cli.filtering.smoothing import History, Smoothed
 from ddds_cli.filtering.state import FilterState
@@ -202,9 +203,7 @@ class ParticleFilter(Generic[Cloud]):
         if self.settings.filter != "none" and not observation.is_missing:
             log_likelihood = self._method.advance_and_weigh(model, state, due)
         else:
-            if "jumps" in state.traits:
-                learning.move_parameters(model, self.settings, state, observation.span)
-            state.cloud = model.advance(state.cloud, observation.start, observation.end, state.rng)
+            state.cloud = advance_without_data(model, self.settings, state, observation)
         if observation.pending or state.tallies.since:
             unfinished = () if due.concludes else state.tallies.since.keys() - observation.values
             names = observation.pending.union(unfinished)

@@ -35,8 +35,14 @@ class History:
     # Each with its columns' lineage in the entry before it.
     newer: list[tuple[float, Floats, Indices | None]] = field(default_factory=list)
     newer_lineage: Indices | None = None  # of the present particles, in the last of `newer`
+    offsets: Floats | None = None  # of the present particles: to be added to all of their past
+
+    def shift(self, amounts: Floats) -> None:
+        self.offsets = amounts if self.offsets is None else self.offsets + amounts
 
     def descend(self, ancestors: Indices) -> None:
+        if self.offsets is not None:
+            self.offsets = _columns(self.offsets, ancestors)
         if self.older:
             self.older_lineage = _through(self.older_lineage, ancestors)
         if self.newer:
@@ -48,6 +54,8 @@ class History:
                 f"Smoothing would have to remember over {MAX_REMEMBERED:,} numbers.",
                 "Lower `smoothing_lag` or `particles`.",
             )
+        if self.offsets is not None:
+            samples = samples - self.offsets
         self.newer.append((time, samples, self.newer_lineage))
         self.newer_lineage = None
 
@@ -59,7 +67,8 @@ class History:
             if not self.older or self.older[0][0] > up_to:
                 return
             time, samples = self.older.popleft()
-            yield time, _columns(samples, self.older_lineage)
+            samples = _columns(samples, self.older_lineage)
+            yield time, samples if self.offsets is None else samples + self.offsets
 
     def copy(self) -> "History":
         return replace(self, older=self.older.copy(), newer=self.newer.copy())

@@ -27,11 +27,6 @@ def equal_weights(count: int) -> Weights:
     return Weights(shares, logs, float(count))
 
 
-def weights_from_shares(shares: Floats, effective_size: float) -> Weights:
-    with np.errstate(divide="ignore"):
-        return Weights(shares, np.log(shares), effective_size)
-
-
 def normalise(logs: Floats) -> tuple[Weights | None, float]:
     """The weights and the logarithm of their former sum; None if every particle is impossible.
 

@@ -34,4 +34,10 @@ CORRECTIONS = (
         _waited,
         were_wrong=True,
     ),
+    Correction(
+        "runs with `filter: adaptive`, on a model with hidden parameters",
+        "these now jump at any moment of a span, and the queue's particles are guided and shifted",
+        lambda levels, _: "adaptive" in levels("filter"),
+        were_wrong=False,
+    ),
 )

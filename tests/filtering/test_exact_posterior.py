@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from ddds_cli import FilterSettings, Observation, ParticleFilter, Queue, Uniform
-from ddds_cli.filtering import learning
+from ddds_cli.filtering import learning, parameter_moves
 from tests.filtering.toys import Level, observations_of
 from tests.models.queue.exact import step_matrix
 
@@ -121,9 +121,10 @@ def test_jumps_and_drift_match_the_exact_filter():
 
 
 def test_learned_hazard_matches_the_exact_filter(monkeypatch):
-    monkeypatch.setattr(learning, "MEMORY_STEPS", 1e9)
+    for module in (learning, parameter_moves):
+        monkeypatch.setattr(module, "MEMORY_STEPS", 1e9)
     particle_filter, _, means = run_level(parameter_drift=0)
-    expected, log_likelihood = exact_level(lambda step, k: 1 - np.exp(-(0.5 + k) / (10 + step)))
+    expected, log_likelihood = exact_level(lambda step, k: (0.25 + k) / (0.65 + step))
     assert means == pytest.approx(expected, abs=0.015)
     assert particle_filter.log_likelihood == pytest.approx(log_likelihood, abs=0.05)
 

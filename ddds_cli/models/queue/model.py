@@ -8,7 +8,6 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from ddds_cli.arrays import Floats
 from ddds_cli.contract.inputs import input_changes, inputs_at
@@ -17,27 +16,26 @@ from ddds_cli.contract.model import Columns, Evidence
 from ddds_cli.contract.observation import Observation
 from ddds_cli.contract.outputs import Outcome, Score
 from ddds_cli.contract.priors import Uniform
-from ddds_cli.contract.schedule import Schedule, multiples
+from ddds_cli.contract.schedule import Schedule
 from ddds_cli.contract.sensing import by_sensors, weigh_readings, weigh_rows
 from ddds_cli.contract.sensors import Level, instruments, sensors_in_use
 from ddds_cli.contract.settings import SettingError, setting
 from ddds_cli.contract.surroundings import surroundings_of
+from ddds_cli.models.queue import guided
+from ddds_cli.models.queue.guided import LENGTH, QueueCloud
 from ddds_cli.models.queue.kernel import add_system_noise, advance_queues
 from ddds_cli.models.queue.sensors import log_density, whole_number_noise
 from ddds_cli.models.queue.truth import (
+    DRIFT_STEP,
     QueueTruth,
     RatePath,
-    poisson_times,
     reflected_walk,
     simulate_queue,
+    times_of_change,
 )
-
-QueueCloud = dict[str, NDArray[Any]]
 
 RATES = ("arrival_rate", "service_rate")
 COUNTERS = ("arrivals", "departures")
-LENGTH = "queue_length"
-DRIFT_STEP = 0.1
 # No rate grows beyond this many times `max_rate`, or a runaway cloud would take for ever.
 RUNAWAY_FACTOR = 1000
 MAX_EVENTS = 50_000_000
@@ -160,7 +158,28 @@ class Queue(InLockstep[QueueCloud]):
                 self.capacity,
                 seeds[1],
             )
-        return cloud | {"queue_length": length, "arrivals": arrivals, "departures": departures}
+        cloud = cloud | {"queue_length": length, "arrivals": arrivals, "departures": departures}
+        return guided.after_blind_step(self, cloud)
+
+    def propose_with_noise(
+        self, cloud: QueueCloud, observation: Observation, perceived_noise: float, rng: Generator
+    ) -> tuple[QueueCloud, Floats | None]:
+        deviation = float(self.sensor_deviation(perceived_noise, observation.span))
+        step = self._is_plain and guided.guided_step(self, cloud, observation, deviation, rng)
+        cloud, correction = step or self.propose(cloud, observation, rng)
+        return guided.without_leeway(cloud) if LENGTH in observation.values else cloud, correction
+
+    def shift_paths(
+        self, cloud: QueueCloud, time: float, rng: Generator
+    ) -> tuple[QueueCloud, Columns]:
+        if time == 0 and self._is_plain:
+            cloud = guided.with_leeway(cloud, *self._first_lengths)
+        return guided.shifted(cloud, rng)
+
+    @property
+    def _is_plain(self) -> bool:
+        """A subclass may start, move or be seen in ways that `guided` does not know."""
+        return type(self) is Queue and not self.system_noise
 
     @by_sensors
     def log_likelihood(
@@ -212,7 +231,9 @@ class Queue(InLockstep[QueueCloud]):
         # Streams of their own, so that a longer horizon only extends the path.
         for_times, for_rates = rng.spawn(2)
         start = np.array([self.arrival_rate, self.service_rate])
-        changes = self._change_times(horizon, for_times)
+        changes = times_of_change(
+            self.scenario, self.change_times, self.change_every, horizon, for_times
+        )
         shape = (len(changes), len(RATES))
         low, high = np.array([(prior.low, prior.high) for prior in self.priors().values()]).T
         if self.scenario == "drift":
@@ -221,19 +242,6 @@ class Queue(InLockstep[QueueCloud]):
         else:
             later = for_rates.uniform(low, high, shape)
         return RatePath(changes, np.vstack([start, later]))
-
-    def _change_times(self, horizon: float, rng: Generator) -> Floats:
-        match self.scenario:
-            case "jumps":
-                return np.sort(np.array(self.change_times, float))
-            case "periodic":
-                return multiples(self.change_every, horizon)[1:]
-            case "random":
-                return poisson_times(self.change_every, horizon, rng)
-            case "drift":
-                return multiples(DRIFT_STEP, horizon)[1:]
-            case "constant":
-                return np.empty(0)
 
     def observe(
         self, truth: QueueTruth, schedule: Schedule, noise: float, rng: Generator

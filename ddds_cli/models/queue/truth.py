@@ -1,5 +1,6 @@
 """The real queue: rates that change over time, and one exact path in continuous time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,10 @@ from numpy.random import Generator
 
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.contract.model import Columns
+from ddds_cli.contract.schedule import multiples
 from ddds_cli.jit import kernel
+
+DRIFT_STEP = 0.1
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,21 @@ class QueueTruth:
             "service_rate": rates[:, 1],
             "queue_length": self.start_length + totals["arrivals"] - totals["departures"],
         }
+
+
+def times_of_change(
+    scenario: str, given: Sequence[float], every: float, horizon: float, rng: Generator
+) -> Floats:
+    match scenario:
+        case "jumps":
+            return np.sort(np.array(given, float))
+        case "periodic":
+            return multiples(every, horizon)[1:]
+        case "random":
+            return poisson_times(every, horizon, rng)
+        case "drift":
+            return multiples(DRIFT_STEP, horizon)[1:]
+    return np.empty(0)
 
 
 def poisson_times(mean_gap: float, horizon: float, rng: Generator) -> Floats:
