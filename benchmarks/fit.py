@@ -12,7 +12,7 @@ import numpy as np
 from statsmodels.tsa.stattools import acf
 
 from benchmarks.measure import Figure, ddds_command, report
-from benchmarks.queue import particles_python
+from benchmarks.small_runs import particles_python
 from tests.fitting import known
 
 SEEDS = range(101, 106)

@@ -1,1 +1,1 @@
-"""The published queue experiment, written as one would with other tools. No ddds code is used."""
+"""The queue and the tank, written as one would with other tools. No ddds code is used."""

@@ -56,8 +56,8 @@ def log_likelihood(cloud, counts):
     return -0.5 * ((cloud[:, 3] - counts[0]) ** 2 + (cloud[:, 4] - counts[1]) ** 2)
 
 
-def noisy_counts(rng):
-    """A truth's observations. Making them is not timed."""
+def observations(rng):
+    """A truth's noisy counts. Making them is not timed."""
     rates, length, counts = np.full((2, 1), 4.0), np.array([50]), []
     for step in range(STEPS):
         if step in (15, 30):

@@ -1,6 +1,7 @@
-"""The filter in the `particles` package. For each line on stdin, prints CPU seconds per run.
+"""The filter in the `particles` package, for the queue and for examples/tank.py.
 
-It computes the posterior means and nothing else: no truth, intervals or scores.
+For each line `MODEL PARTICLES RUNS` on stdin, it prints CPU seconds per run. It computes the
+posterior means and nothing else: no truth, intervals or scores.
 """
 
 import sys
@@ -10,36 +11,36 @@ import numpy as np
 import particles
 from particles.collectors import Moments
 
-from benchmarks.rivals import numpy_queue
+from benchmarks.rivals import numpy_queue, numpy_tank
 
-PARTICLES = 1000
+MODELS = {"queue": numpy_queue, "tank": numpy_tank}
 
 
-class QueueFilter(particles.FeynmanKac):
-    def __init__(self, counts, rng):
-        super().__init__(T=len(counts))
-        self.counts, self.rng = counts, rng
+class Filter(particles.FeynmanKac):
+    def __init__(self, model, seen, rng):
+        super().__init__(T=len(seen))
+        self.model, self.seen, self.rng = model, seen, rng
 
     def M0(self, N):
-        return numpy_queue.transition(numpy_queue.prior(N, self.rng), self.rng)
+        return self.model.transition(self.model.prior(N, self.rng), self.rng)
 
     def M(self, t, xp):
-        return numpy_queue.transition(xp, self.rng)
+        return self.model.transition(xp, self.rng)
 
     def logG(self, t, xp, x):
-        return numpy_queue.log_likelihood(x, self.counts[t])
+        return self.model.log_likelihood(x, self.seen[t])
 
 
-def seconds_per_run(truths):
+def seconds_per_run(model, count, runs):
+    truths = [model.observations(np.random.default_rng(seed)) for seed in range(runs)]
     rng, started = np.random.default_rng(0), time.process_time()
-    for counts in truths:
+    for seen in truths:
         means = Moments(mom_func=lambda weights, cloud: weights @ cloud)
-        model = QueueFilter(counts, rng)
-        particles.SMC(model, PARTICLES, resampling="multinomial", ESSrmin=1, collect=[means]).run()
-    return (time.process_time() - started) / len(truths)
+        steps = Filter(model, seen, rng)
+        particles.SMC(steps, count, resampling="multinomial", ESSrmin=1, collect=[means]).run()
+    return (time.process_time() - started) / runs
 
 
 if __name__ == "__main__":
-    for line in sys.stdin:
-        truths = [numpy_queue.noisy_counts(np.random.default_rng(k)) for k in range(int(line))]
-        print(seconds_per_run(truths), flush=True)
+    for name, count, runs in map(str.split, sys.stdin):
+        print(seconds_per_run(MODELS[name], int(count), int(runs)), flush=True)

@@ -17,6 +17,7 @@ from multiprocessing.connection import Connection
 from types import FrameType
 from typing import NamedTuple, NoReturn, TypeVar, cast
 
+from ddds_cli import jit
 from ddds_cli.check.stalls import Lookout
 from ddds_cli.errors import InputError, Place
 from ddds_cli.places import users_place
@@ -33,6 +34,7 @@ Result = TypeVar("Result")
 class _Pulse(NamedTuple):
     place: Place | None  # the user's innermost line
     starting: bool  # importing or compiling
+    compiling: bool = False
 
 
 def isolated(
@@ -71,6 +73,7 @@ def _run_child(trials: Callable[[], object], packages: Collection[str], writer: 
         os._exit(0)
 
     lookout = Lookout(alarm=finish)
+    compiled: list[bool] = []
 
     def pulse(_number: int, innermost: FrameType | None) -> None:
         lines = list(traceback.walk_stack(innermost))
@@ -78,7 +81,7 @@ def _run_child(trials: Callable[[], object], packages: Collection[str], writer: 
         users = [(f, place) for f, line in lines if (place := users_place(f, line, packages))]
         starting = any(str(f.f_globals.get("__name__")).startswith(_SLOW_START) for f in frames)
         lookout.look(*(([], []) if starting else (frames, users)))
-        writer.send(_Pulse(users[0][1] if users else None, starting))
+        writer.send(_Pulse(users[0][1] if users else None, starting, bool(compiled)))
         signal.setitimer(signal.ITIMER_REAL, PULSE_SECONDS)
 
     quiet = os.open(os.devnull, os.O_RDWR)
@@ -90,7 +93,8 @@ def _run_child(trials: Callable[[], object], packages: Collection[str], writer: 
     signal.signal(signal.SIGALRM, pulse)
     signal.setitimer(signal.ITIMER_REAL, PULSE_SECONDS)
     try:
-        finish(trials())
+        with jit.on_compiling(lambda: compiled.append(True)):
+            finish(trials())
     except InputError as error:
         finish(InputError(error.cause, error.remedy, error.place))
 
@@ -109,6 +113,8 @@ def _watch(reader: Connection, patience: float) -> object:
             raise message
         if not isinstance(message, _Pulse):
             return message
+        if message.compiling:
+            jit.announce_compiling()
         now, starting = time.monotonic(), message.starting
         spent, last = spent + (0 if starting else now - last), now
         near = f", last seen at {message.place}" if message.place else near

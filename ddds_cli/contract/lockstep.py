@@ -36,7 +36,7 @@ class InLockstep(Model[Cloud]):
     ) -> Cloud:
         """`advance` for each run."""
 
-    def measure_runs(self, cloud: Cloud) -> Columns:
+    def measure_runs(self, cloud: Cloud, runs: int) -> Columns:
         """`measure` for each run. It also gives the `readings`."""
         return self.measure(cloud)
 

@@ -48,7 +48,8 @@ class LockstepFilter(Generic[Cloud]):
 
     def unweighed(self) -> Steps:
         """The present clouds. Before the first step, that is the prior."""
-        columns, shape = self._model.measure_runs(self._cloud), self._equal_shares.shape
+        shape = self._equal_shares.shape
+        columns = self._model.measure_runs(self._cloud, len(self._rngs))
         measured = {name: values.reshape(shape) for name, values in columns.items()}
         return Steps(measured, self._equal_shares, self._equal.effective_size, 0.0)
 

@@ -18,7 +18,7 @@ from ddds_cli.twin.streams import Purpose, stream
 
 MOST_RUNS = 64
 # Of all runs together: a larger cloud gains nothing, and a longer wait would unbalance the workers.
-MOST_PARTICLES, MOST_STEPS, MOST_PARTICLE_STEPS = 12_000, 30_000, 4_000_000
+MOST_PARTICLES, MOST_STEPS, MOST_PARTICLE_STEPS = 33_000, 30_000, 4_000_000
 
 
 def suits_lockstep(study: Study) -> bool:

@@ -47,13 +47,14 @@ class ArrayModel(SteppedModel[Arrays], InLockstep[Arrays]):
     def advance_runs(
         self, cloud: Arrays, start: float, end: float, rngs: Sequence[Generator]
     ) -> Arrays:
-        draws = cast(Generator, Draws(rngs, count := _count(cloud)))
-        return unguarded(self.advance(guarded(cloud), start, end, draws), count)
+        rows = guarded(cloud, len(rngs))
+        draws = cast(Generator, Draws(rngs, len(next(iter(rows.values())))))
+        return unguarded(self.advance(rows, start, end, draws), len(rngs))
 
-    def measure_runs(self, cloud: Arrays) -> Columns:
+    def measure_runs(self, cloud: Arrays, runs: int) -> Columns:
         if type(self).read is ArrayModel.read:
             return cloud
-        return unguarded(self.measure(guarded(cloud)), _count(cloud))
+        return unguarded(self.measure(guarded(cloud, runs)), runs)
 
     def simulate_runs(self, schedule: Schedule, rngs: Sequence[Generator]) -> Sequence[Truth]:
         if not self.has_default_truth:
@@ -61,10 +62,10 @@ class ArrayModel(SteppedModel[Arrays], InLockstep[Arrays]):
         times, names = self._ticks(schedule), list({**self.variables, **self.sensors})
         cloud = self.join([self._first_truth(rng) for rng in rngs])
         values = np.empty((len(times), len(names), len(rngs)))
-        values[0] = [self.measure_runs(cloud)[name] for name in names]
+        values[0] = [self.measure_runs(cloud, len(rngs))[name] for name in names]
         for tick, (start, end) in enumerate(pairwise(times.tolist()), 1):
             cloud = self.advance_runs(cloud, start, end, rngs)
-            measured = self.measure_runs(cloud)
+            measured = self.measure_runs(cloud, len(rngs))
             values[tick] = [measured[name] for name in names]
         return [
             SteppedTruth(times, dict(zip(names, run, strict=True)), self.counters)
@@ -83,7 +84,3 @@ class ArrayModel(SteppedModel[Arrays], InLockstep[Arrays]):
             for name, total in totals.items():
                 totals[name] = total + cloud[name]
         return cloud | totals
-
-
-def _count(cloud: Arrays) -> int:
-    return len(next(iter(cloud.values())))

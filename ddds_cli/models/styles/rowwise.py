@@ -1,8 +1,8 @@
 """Letting a user's `move` work on the particles of several runs, without its knowing.
 
-That is right only if what happens to a particle does not depend on the others. So `move` is given
-stand-ins for its arrays and its generator, which allow what works row by row. Anything else, such
-as a mean, an index or an `if`, raises an error, and the runs are then made one by one.
+`move` is given stand-ins for its arrays and its generator, which look like those of one run. They
+allow what works particle by particle, and do it for all runs. Anything else, such as a mean, an
+index or an `if`, raises an error, and the runs are then made one by one.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -28,13 +28,11 @@ _DISTRIBUTIONS = {
 
 
 class Rows(NDArrayOperatorsMixin):
-    """An array with a number per particle, which does not show its numbers."""
+    """Looks like one run's array, and holds a row per run. It never shows its numbers."""
 
     def __init__(self, values: NDArray[Any]) -> None:
-        if values.ndim != 1:
-            _refuse()
-        self._values, self.shape, self.size = values, values.shape, values.size
-        self.dtype = values.dtype
+        self._values, self.dtype = values, values.dtype
+        self.shape, self.size = values.shape[1:], values.shape[1]
 
     def __len__(self) -> int:
         return self.size
@@ -81,36 +79,45 @@ class Rows(NDArrayOperatorsMixin):
         return Rows(self._values.clip(self._opened(min), self._opened(max)))
 
     def zeros(self) -> "Rows":
-        return Rows(np.zeros(self.size))
+        return Rows(np.zeros(self._values.shape))
 
     def _opened(self, operand: Any) -> Any:
         return _opened(operand, self.size)
 
 
-def guarded(columns: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: Rows(values) for name, values in columns.items()}
+def guarded(columns: Mapping[str, Any], runs: int) -> dict[str, Any]:
+    """Of a cloud that holds the runs one after the other."""
+    if any(values.ndim != 1 for values in columns.values()):
+        _refuse()
+    return {name: Rows(values.reshape(runs, -1)) for name, values in columns.items()}
 
 
-def unguarded(columns: Mapping[str, Any], count: int) -> dict[str, Any]:
-    return {name: _opened(values, count) for name, values in columns.items()}
+def unguarded(columns: Mapping[str, Any], runs: int) -> dict[str, Any]:
+    return {
+        name: values._values.ravel() if isinstance(values, Rows) else _for_each(values, runs)
+        for name, values in columns.items()
+    }
+
+
+def _for_each(values: Any, runs: int) -> Any:
+    return (
+        np.tile(values, runs) if isinstance(values, np.ndarray) and values.ndim == 1 else _refuse()
+    )
 
 
 def _opened(operand: Any, count: int) -> Any:
-    """A plain array may take part only if it is the same for all particles."""
+    """A number or a plain array is the same in all runs."""
     if isinstance(operand, Rows):
         return operand._values
-    if isinstance(operand, float | int) or np.ndim(operand) == 0:
-        return operand
-    if not (isinstance(operand, np.ndarray) and operand.shape == (count,)):
-        _refuse()
-    return operand if (operand == operand[0]).all() else _refuse()
+    is_plain = isinstance(operand, float | int) or np.shape(operand) in ((), (count,))
+    return operand if is_plain else _refuse()
 
 
 class Draws:
-    """A generator that gives each of `count` particles a number from its own run's generator."""
+    """Looks like the generator of one run of `count` particles, and draws from that of each run."""
 
     def __init__(self, rngs: Sequence[Generator], count: int) -> None:
-        self._rngs, self._count, self._each = rngs, count, count // len(rngs)
+        self._rngs, self._count = rngs, count
 
     def __getattr__(self, name: str) -> Callable[..., Rows]:
         return partial(self._draw, name) if name in _DISTRIBUTIONS else _refuse()
@@ -120,10 +127,10 @@ class Draws:
         loc, scale = self._checked([loc, scale], size)
         if np.signbit(scale).any():
             _refuse()
-        normals = np.empty((len(self._rngs), self._each))
+        normals = np.empty((len(self._rngs), self._count))
         for rng, row in zip(self._rngs, normals, strict=True):
             rng.standard_normal(out=row)
-        return Rows(np.asarray(loc, float) + np.asarray(scale, float) * normals.ravel())
+        return Rows(np.asarray(loc, float) + np.asarray(scale, float) * normals)
 
     def _draw(self, name: str, *given: Any, size: Any = None, **named: Any) -> Rows:
         if len(given) == _DISTRIBUTIONS[name] + 1 and size is None:
@@ -131,15 +138,12 @@ class Draws:
         if named.keys() & {"dtype", "out"}:
             _refuse()
         parameters = self._checked([*given, *named.values()], size)
-        by_run = [
-            one.reshape(-1, self._each) if np.ndim(one) else [one] * len(self._rngs)
-            for one in parameters
-        ]
+        by_run = [one if np.ndim(one) == 2 else [one] * len(self._rngs) for one in parameters]
         parts = []
         for rng, *own in zip(self._rngs, *by_run, strict=True):
             own_named = dict(zip(named, own[len(given) :], strict=True))
-            parts.append(getattr(rng, name)(*own[: len(given)], size=self._each, **own_named))
-        return Rows(np.concatenate(parts))
+            parts.append(getattr(rng, name)(*own[: len(given)], size=self._count, **own_named))
+        return Rows(np.array(parts))
 
     def _checked(self, parameters: Sequence[Any], size: Any) -> list[Any]:
         opened = [_opened(one, self._count) for one in parameters]

@@ -1,0 +1,98 @@
+"""What a run costs in a sweep, against the `particles` package, on one core.
+
+A run's cost is the CPU time of a whole sweep, in all its processes, over the number of runs. It
+includes the truth, all scores and the writing of the tables, but not the start of a process.
+"""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import psutil
+
+from benchmarks.measure import Figure, report, study_of
+from ddds_cli import sweep
+
+ROOT = Path(__file__).parents[1]
+MODELS = {"queue": "queue", "tank": f"{ROOT / 'examples' / 'tank.py'}:Tank"}
+ROUNDS, RIVAL_RUNS = 5, 10
+
+Timer = Callable[[], float]  # gives CPU seconds per run
+
+
+def cpu_seconds() -> float:
+    workers = psutil.Process().children(recursive=True)
+    return time.process_time() + sum(sum(worker.cpu_times()[:2]) for worker in workers)
+
+
+def in_a_sweep(model: str, particles: int, runs: int) -> Timer:
+    text = f"model: {MODELS[model]}\nreplications: {runs}\nbaseline: false\nset: {{N: {particles}}}"
+    study = study_of(text)
+
+    def seconds() -> float:
+        with TemporaryDirectory() as folder:
+            started = cpu_seconds()
+            assert sweep(study, folder, jobs=1, model_check=False).done == runs
+            return (cpu_seconds() - started) / runs
+
+    return seconds
+
+
+def particles_python() -> Path:
+    """`particles` pins an old numpy, so it gets an environment of its own unless it is here."""
+    if find_spec("particles"):
+        return Path(sys.executable)
+    python = ROOT / ".venv-particles" / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
+    if subprocess.run([python, "-c", "import particles"], capture_output=True).returncode:
+        subprocess.run([python, "-m", "pip", "install", "--quiet", "particles"], check=True)
+    return python
+
+
+@contextmanager
+def with_particles() -> Iterator[Callable[[str, int], Timer]]:
+    command = [particles_python(), "-m", "benchmarks.rivals.with_particles"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=ROOT, **pipes) as rival:
+
+        def seconds(model: str, particles: int) -> float:
+            print(model, particles, RIVAL_RUNS, file=rival.stdin, flush=True)
+            return float(rival.stdout.readline())
+
+        yield lambda model, particles: lambda: seconds(model, particles)
+
+
+def in_turns(*timers: Timer) -> list[float]:
+    """The median of each, after a round for warming up."""
+    rounds = [[timer() for timer in timers] for _ in range(ROUNDS + 1)][1:]
+    return list(map(median, zip(*rounds, strict=True)))
+
+
+def against(ours: float, other: float) -> str:
+    return f"{1000 * ours:.2f} against {1000 * other:.2f} ms"
+
+
+def figures() -> Iterator[Figure]:
+    with with_particles() as rival:
+        # The tank goes first: once the worker has started numba for the queue, it would use it.
+        ours, theirs = in_turns(in_a_sweep("tank", 100, 512), rival("tank", 100))
+        yield Figure(
+            "tank, N = 100: particles / ddds", theirs / ours, "at least", 2, against(ours, theirs)
+        )
+        sweeps = in_a_sweep("queue", 10, 1024), in_a_sweep("queue", 1000, 256)
+        small, ours, theirs = in_turns(*sweeps, rival("queue", 1000))
+    yield Figure(
+        "queue, N = 1000: particles / ddds", theirs / ours, "at least", 10, against(ours, theirs)
+    )
+    yield Figure("queue: N = 10 / N = 1000", small / ours, "at most", 0.2, against(small, ours))
+
+
+if __name__ == "__main__":
+    report(figures())
