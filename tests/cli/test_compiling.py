@@ -28,6 +28,16 @@ class Walk(ArrayModel):
     def move(self, cloud, now, span, rng):
         cloud["x"] += halved(span)
 """
+LISTENING = """
+from ddds_cli import jit
+
+@jit.kernel
+def halved(number):
+    return number / 2
+
+with jit.on_compiling(lambda: print("compiling")):
+    assert halved(3.0) == 1.5
+"""
 ALL_THAT_A_TANK_NEEDS = """
 import sys
 from ddds_cli import load_study
@@ -41,15 +51,20 @@ print("numba" in sys.modules)
 
 
 @pytest.mark.parametrize("checking", [[], ["--no-check"]], ids=["in the check", "in a worker"])
-def test_only_the_first_sweep_says_that_it_compiles(launch, write_study, tmp_path, checking):
+def test_a_sweep_says_once_that_it_compiles(launch, write_study, checking):
     write_study(WITH_A_KERNEL, "walk.py")
     study = write_study("model: walk.py:Walk\nreplications: 2")
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    for times_said in (1, 0)[: 1 + len(checking)]:
-        process = launch("sweep", study, "--jobs", 1, "--overwrite", *checking, env=environment)
-        messages = process.communicate()[1]
-        assert (process.returncode, messages.count(NOTICE)) == (0, times_said), messages
-        assert "4 runs" in messages
+    process = launch("sweep", study, "--jobs", 1, *checking)
+    messages = process.communicate()[1]
+    assert (process.returncode, messages.count(NOTICE)) == (0, 1), messages
+    assert "4 runs" in messages
+
+
+def test_a_kernel_from_the_cache_is_not_announced(write_study, tmp_path):
+    script, environment = write_study(LISTENING, "script.py"), {"NUMBA_CACHE_DIR": str(tmp_path)}
+    for expected in ("compiling\n", ""):
+        command = [sys.executable, script]
+        assert subprocess.check_output(command, env=os.environ | environment, text=True) == expected
 
 
 def test_a_numpy_model_does_not_even_import_numba(write_study):
