@@ -70,8 +70,8 @@ class _Table:
     def __init__(self, times: Floats, clock: Clock) -> None:
         self._clock, self._lengths = clock, np.diff(clock.edges)
         self._slots = clock.slots(clock.middles) % SLOTS_PER_WEEK
-        self._by_lot = clock.days < 1.3
-        period = SLOTS_PER_WEEK if clock.days >= 13 else SLOTS_PER_DAY
+        period = SLOTS_PER_DAY
+        self._by_lot = not clock.repeats(period)
         self._folds = clock.folds(clock.middles, period)
         self.counts = _tally(clock.folds(times, period), clock.slots(times) % SLOTS_PER_WEEK, None)
         self.exposure = _tally(self._folds, self._slots, self._lengths)
@@ -84,7 +84,7 @@ class _Table:
         widths = [SLOTS_PER_DAY, *([16, 8, 4, 2, 1] if clock.tells_hours else [])]
         most = max(self.counts.sum() / LEAST_PER_FACTOR, 6)
         widths = [width for width in widths if SLOTS_PER_DAY / width <= most]
-        if clock.days >= 13:
+        if clock.repeats(SLOTS_PER_WEEK):
             weekdays += ["scaled", "own"]
         shapes = [Shape(width, kind) for kind in weekdays for width in widths]
         shapes = [one for one in shapes if one.width * clock.slot >= clock.resolution * 0.999]
@@ -111,7 +111,7 @@ class _Table:
             t.sum(axis=0).reshape(7, -1).sum(1) for t in (self.counts, self.exposure)
         )
         whole = exposure > 0.9 * self._clock.day
-        if self._clock.days >= 13 or whole.sum() < 3:
+        if self._clock.repeats(SLOTS_PER_WEEK) or whole.sum() < 3:
             return False
         rates = counts[whole] / exposure[whole] * self._clock.day
         return bool(rates.max() > 20 and rates.min() < 0.15 * np.median(rates))

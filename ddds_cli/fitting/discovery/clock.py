@@ -12,7 +12,8 @@ SLOTS_PER_HOUR = 4  # timetables change on the quarter hour
 SLOTS_PER_DAY = 24 * SLOTS_PER_HOUR
 SLOTS_PER_WEEK = 7 * SLOTS_PER_DAY
 MOST_DAYS = 20_000  # beyond it, plain numbers are unlikely to be in the unit that was assumed
-FOLDS = 7
+FOLDS = 5  # not 7, so that a weekday is in another fold each week
+TWO_WEEKS = 13  # days from the first arrival to the last
 
 _USUAL_SECONDS = (DAY, HOUR, 900, 300, 60, 1, 0.1, 0.01, 0.001)
 
@@ -68,10 +69,13 @@ class Clock:
         return np.asarray(np.floor(hours * SLOTS_PER_HOUR + 1e-7), np.int64)
 
     def folds(self, times: Floats, period: int) -> Indices:
-        """For cross-validation: whole periods if the log has two, and else by lot."""
-        if self.length < 1.3 * period * self.slot:
+        """For cross-validation: whole days if the period comes twice, and else by lot."""
+        if not self.repeats(period):
             return np.random.default_rng(0).integers(FOLDS, size=len(times))
-        return (self.slots(times) - self.slots(np.array([self.first]))) // period % FOLDS
+        return self.slots(times) // SLOTS_PER_DAY % FOLDS
+
+    def repeats(self, period: int) -> bool:
+        return self.days >= (TWO_WEEKS if period == SLOTS_PER_WEEK else 1.3)
 
     @cached_property
     def _shifts(self) -> tuple[Floats, Floats]:

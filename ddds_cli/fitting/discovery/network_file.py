@@ -82,7 +82,10 @@ def _station(system: System, index: int) -> list[str]:
     lines += entry("servers", _servers(station), 2, station.waiting.reason)
     if station.waiting.interrupters and system.priorities:
         lines += entry("preempt", "resume", 2, "urgent jobs started with all servers busy")
-    if station.room is not None:
+    if station.blocks:
+        lines += entry("room", station.room, 2, "with so many waiting, a job came as one started")
+        lines += entry("when_full", "block", 2)
+    elif station.room is not None:
         lines += entry("room", station.room, 2, "all who found so many waiting left at once")
     if station.balk:
         lines += entry("balk", station.balk, 2, "the share who left at once, by the queue's length")
@@ -133,6 +136,9 @@ def _service(system: System, station: Station, group: int, depth: int) -> list[s
         lines += entry("time", _drifting(law, drift) if drift else law.written, depth, note)
     if law := station.patience.get(group):
         note = f"mean {mean_text(law)}; {law.count:,} gave up"
+        note += (
+            "" if station.queue.gave_up.any() else ", to judge by the cases that end before here"
+        )
         lines += entry("patience", law.written, depth, note)
     if becomes := station.becomes.get(group):
         lines += entry(

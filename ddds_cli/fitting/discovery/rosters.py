@@ -77,7 +77,7 @@ def roster_of(waits: Sightings, starts: Sightings, clock: Clock, strictness: flo
             break
         charge, path = _cross_validated(charges(period), to_beat)
         # Without a second week to test it on, a weekly roster has to explain nearly all.
-        is_untested = period == SLOTS_PER_WEEK and clock.days < 9.1
+        is_untested = period == SLOTS_PER_WEEK and not clock.repeats(period)
         if charge + 3 < (0.1 if is_untested else _WORTHWHILE) * to_beat and levels[path].any():
             best, to_beat = levels[path], charge
     return Roster(best if np.ptp(best) else best[:1])

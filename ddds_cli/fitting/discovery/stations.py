@@ -31,6 +31,7 @@ class Station:
     drift: Wander | None  # of the service times, as a share of them
     patience: dict[int, Law]
     room: int | None
+    blocks: bool
     balk: dict[int, float]
     delay: Law | None  # before the queue
     delays_first: bool  # whether jobs that enter the system here have that delay too
@@ -39,7 +40,10 @@ class Station:
     resources: list[int]
 
 
-def station_of(visits: pd.DataFrame, clock: Clock, end: float, *, may_drift: bool) -> Station:
+def station_of(
+    visits: pd.DataFrame, clock: Clock, end: float, buffer: int | None, *, may_drift: bool
+) -> Station:
+    """`buffer` is its room, if it is known to block."""
     rows = visits.sort_values("ready", kind="stable")
     times = (rows[name].to_numpy(float) for name in ("ready", "started", "left"))
     queue, assumed = with_starts(Queue(next(times), next(times), next(times), clock, end))
@@ -56,10 +60,11 @@ def station_of(visits: pd.DataFrame, clock: Clock, end: float, *, may_drift: boo
         waiting = waiting_of(queue, groups, is_timed, patience.get(ALL))
     resources = rows.resource.to_numpy()
     waiting = _by_resources(waiting, queue, resources)
-    laws, drift = _services(queue, groups, waiting, may_drift)
+    laws, drift = _services(queue, groups, rows.is_held.to_numpy(), waiting, may_drift)
     delays = (rows.ready - rows.free).to_numpy() + (0 if waiting.delays is None else waiting.delays)
     delay, delays_first = _delay(queue, delays, is_first)
     room, balk = _turning_away(queue) if waiting.roster else (None, {})
+    blocks = bool(buffer and waiting.roster and not delay and room is None)
     return Station(
         queue=queue,
         groups=groups,
@@ -67,7 +72,8 @@ def station_of(visits: pd.DataFrame, clock: Clock, end: float, *, may_drift: boo
         times=laws,
         drift=drift,
         patience=_patience_by_class(queue, groups, patience) if waiting.roster else {},
-        room=room,
+        room=buffer if blocks else room,
+        blocks=blocks,
         balk=balk,
         delay=delay,
         delays_first=delays_first,
@@ -89,7 +95,7 @@ def _by_resources(waiting: Waiting, queue: Queue, resources: Indices) -> Waiting
 
 
 def _services(
-    queue: Queue, groups: Indices, waiting: Waiting, may_drift: bool
+    queue: Queue, groups: Indices, is_held: Flags, waiting: Waiting, may_drift: bool
 ) -> tuple[dict[int, Law], Wander | None]:
     times, groups = queue.services, groups[queue.is_served]
     is_done, resolution = np.isfinite(queue.left[queue.is_served]), queue.clock.resolution
@@ -97,6 +103,10 @@ def _services(
         is_low = ~np.isin(groups, waiting.interrupters)
         net = 1 - queue.interrupted(waiting.roster) / times[is_low].sum()
         times = np.where(is_low, max(net, 0.1) * times, times)
+    is_own = ~is_held[queue.is_served]  # the others' time includes a wait for the next station
+    is_own |= is_own.sum() < classes.LEAST
+    starts = queue.started[queue.is_served][is_own]
+    times, groups, is_done = times[is_own], groups[is_own], is_done[is_own]
     parts = {ALL: np.ones(len(times), bool)}
     if classes.times_differ(times[is_done], groups[is_done]):
         parts |= {group: groups == group for group in classes.frequent(groups[is_done])}
@@ -106,7 +116,7 @@ def _services(
     }
     if not may_drift or len(laws) > 1 or laws[ALL].family == "fixed":
         return laws, None
-    drift = _drift(queue.started[queue.is_served][is_done], times[is_done] / laws[ALL].mean)
+    drift = _drift(starts[is_done], times[is_done] / laws[ALL].mean)
     if drift and laws[ALL].family not in ("exponential", "empirical"):  # one number must scale it
         laws[ALL] = empirical_law(times[is_done], times[~is_done])
     return laws, drift
@@ -143,9 +153,9 @@ def _patience(queue: Queue, groups: Indices, group: int = ALL) -> dict[int, Law]
 
 def _patience_by_class(queue: Queue, groups: Indices, shared: dict[int, Law]) -> dict[int, Law]:
     quits = np.bincount(groups, queue.gave_up & ~_is_turned_away(queue)).astype(float)
-    if not shared or not classes.rates_differ(
-        quits, np.bincount(groups, queue.waits).astype(float)
-    ):
+    exposures = np.bincount(groups, queue.waits).astype(float)
+    is_patient = (quits == 0) & (np.bincount(groups) > 3 * len(groups) / max(quits.sum(), 1))
+    if not shared or not (is_patient.any() or classes.rates_differ(quits, exposures)):
         return shared
     own = (_patience(queue, groups, group) for group in np.flatnonzero(quits).tolist())
     return {group: law for laws in own for group, law in laws.items()}

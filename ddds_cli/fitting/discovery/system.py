@@ -1,6 +1,6 @@
 """The whole system that a log shows: its sources, stations and classes, with their names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,9 +8,11 @@ import pandas as pd
 from ddds_cli.arrays import Floats
 from ddds_cli.fitting.discovery import classes
 from ddds_cli.fitting.discovery.arrivals import Arrivals, arrivals_of
+from ddds_cli.fitting.discovery.blocking import with_blocking
 from ddds_cli.fitting.discovery.clock import SLOTS_PER_DAY, Clock
 from ddds_cli.fitting.discovery.names import Names
 from ddds_cli.fitting.discovery.stations import Station, station_of
+from ddds_cli.fitting.discovery.vanishing import with_vanished
 from ddds_cli.fitting.discovery.visits import Visits, present
 
 MOST_SOURCES, LEAST_PER_SOURCE = 5, 50
@@ -41,13 +43,15 @@ class System:
 
 
 def system_of(visits: Visits, clock: Clock) -> System:
-    frame, names = visits.frame, Names(("stations", "arrivals"), "step")
+    (frame, buffers), names = with_blocking(visits.frame), Names(("stations", "arrivals"), "step")
+    visits = replace(visits, frame=frame)
     work = (frame.left - frame.started.fillna(frame.ready)).replace([np.inf, -np.inf], np.nan)
     shares = work.groupby(frame.station).sum() / (work.sum() or 1)
     stations = [
-        station_of(rows, clock, visits.end, may_drift=share > DRIFTING_SHARE)
-        for (_, rows), share in zip(frame.groupby("station"), shares, strict=True)
+        station_of(rows, clock, visits.end, buffers.get(k), may_drift=shares[k] > DRIFTING_SHARE)
+        for k, (_, rows) in enumerate(frame.groupby("station"))
     ]
+    stations = with_vanished(stations, frame)
     own_names = [names.new(activity) for activity in visits.activities]
     delay_names = {
         k: names.new(f"{DELAY} {own_names[k]}") for k, s in enumerate(stations) if s.delay
