@@ -136,9 +136,7 @@ def _service(system: System, station: Station, group: int, depth: int) -> list[s
         lines += entry("time", _drifting(law, drift) if drift else law.written, depth, note)
     if law := station.patience.get(group):
         note = f"mean {mean_text(law)}; {law.count:,} gave up"
-        note += (
-            "" if station.queue.gave_up.any() else ", to judge by the cases that end before here"
-        )
+        note += "" if station.queue.gave_up.any() else ", judging by cases that end before here"
         lines += entry("patience", law.written, depth, note)
     if becomes := station.becomes.get(group):
         lines += entry(

@@ -106,7 +106,7 @@ def _sources(
 
 
 def _warm_up(visits: Visits, clock: Clock) -> float:
-    """Long enough to fill the system, unless it is nearly empty at midnight, when a study begins."""
+    """Long enough to fill the system, unless it is nearly empty at midnight."""
     stays: Floats = np.minimum(visits.went, visits.end) - visits.came
     if clock.length < 3 * stays.mean():
         return 0.0

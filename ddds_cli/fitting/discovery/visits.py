@@ -152,9 +152,9 @@ def _in_sequence(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 def _without_markers(rows: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, Indices]:
     """Activities that take no time are dropped, or stand for the wait that they end.
 
-    Also gives the cases that lack a marker with which the others end.
+    Also gives the cases that the log's end has cut short.
     """
-    by_activity, unfinished = rows.activity, np.empty(0, np.int64)
+    by_activity = rows.activity
     stay = (rows.left - rows.free).replace(np.inf, 0).fillna(0)
     is_instant = (rows.left == rows.started) | rows.started.isna() | rows.is_unserved
     is_instant = is_instant.groupby(by_activity, observed=True).transform("mean") > 0.98
@@ -162,8 +162,7 @@ def _without_markers(rows: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame
     is_marker, is_last = is_instant & is_brief, rows.case != rows.case.shift(-1)
     closes = is_instant & (is_last.groupby(by_activity, observed=True).transform("mean") > 0.9)
     is_closed = closes.groupby(rows.case).transform("any")
-    if is_closed[is_last].mean() > 0.5 and not is_last.all():
-        unfinished = _still_open(rows, is_last & ~is_closed & ~rows.gave_up)
+    unfinished = _still_open(rows, is_last, is_closed)
     is_marker &= ~is_marker.groupby(rows.case).transform("all")
     if is_marker.any():
         listed = ", ".join(f"`{name}`" for name in by_activity[is_marker].unique()[:5])
@@ -172,11 +171,18 @@ def _without_markers(rows: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame
     return rows[~is_marker].reset_index(drop=True), unfinished
 
 
-def _still_open(rows: pd.DataFrame, is_candidate: "pd.Series[bool]") -> Indices:
-    """Not those that have been silent for longer than any case that went on."""
-    stays = (rows.left - rows.free).replace(np.inf, np.nan)
-    silence = rows.left.replace(np.inf, np.nan).max() - rows.left
-    return rows.case[is_candidate & (silence <= stays.max())].to_numpy()
+def _still_open(
+    rows: pd.DataFrame, is_last: "pd.Series[bool]", is_closed: "pd.Series[bool]"
+) -> Indices:
+    """Recent cases without the marker that others end on, or that end where earlier ones do not."""
+    left = rows.left.replace(np.inf, np.nan)
+    is_recent = left.max() - left <= (left - rows.free).max()
+    if is_closed[is_last].mean() > 0.5:
+        is_odd = ~is_closed
+    else:
+        earlier = is_last.astype(float).mask(is_recent).groupby(rows.activity, observed=True)
+        is_odd = (earlier.transform("mean") < 0.02) & (earlier.transform("count") >= 30)
+    return rows.case[is_last & is_recent & is_odd & ~rows.gave_up].to_numpy()
 
 
 def _pooled(

@@ -142,13 +142,15 @@ def _delayed(queue: Queue, ceiling: Roster, is_timed: Flags, patience: Law | Non
     whole = Waiting(None, "the waits have little to do with how many are in service")
     whole = replace(whole, delays=np.where(is_timed, queue.waits, np.nan))
     clock, served = queue.clock, queue.is_served
+    if served.sum() < 200:  # a roster from so few would be too tight, and choke the station
+        ceiling = Roster(ceiling.servers.max(keepdims=True))
     is_full = np.zeros(len(served), bool)
     is_full[served] = queue.starts().busy >= ceiling.at(queue.started[served], clock)
     has_queued = is_full & queue.follows_on & queue.has_waited
     binds = has_queued.mean() > 0.03 and has_queued.sum() > max(0.6 * queue.follows_on.sum(), 5)
-    # Working hours explain a part too. But a tight roster from few jobs would choke the station.
+    # Working hours explain a part too.
     load = queue.services.sum() / (ceiling.servers.mean() * clock.length)
-    has_hours = served.sum() > 200 and load < 0.7 and queue.share_unexplained(ceiling) < 0.8
+    has_hours = len(ceiling.servers) > 1 and load < 0.7 and queue.share_unexplained(ceiling) < 0.8
     if not (binds or has_hours or queue.gave_up.any()):
         return whole
     is_seen = is_timed & served & ~has_queued
