@@ -8,7 +8,7 @@ import numpy as np
 
 from ddds_cli.models.network.description import Network
 from ddds_cli.models.network.kernel import memory as m
-from ddds_cli.models.network.quantities import FLOWS, Quantity
+from ddds_cli.models.network.quantities import FLOWS, LEVELS, Quantity
 
 _UNSERVED = (m.GAVE_UP, m.BALKED, m.LOST)
 _KINDS = {
@@ -49,6 +49,7 @@ class Gauges:
         stations = {station.name: station for station in network.stations}
         firsts = list(enumerate(quantities[0] for quantities in distinct))
         self.counters = [row for row, first in firsts if first.what in FLOWS]
+        self.levels = [row for row, first in firsts if first.what in LEVELS]
         self.waits = [row for row, first in firsts if first.what == "wait"]
         self.shares = [(row, stations[q.place]) for row, q in firsts if q.what == "utilisation"]
 

@@ -76,6 +76,9 @@ class NetworkModel(Model[Particles]):
     def readings(self, cloud: Particles) -> Columns:
         return {name: cloud.gauges[self.gauges.rows[name]] for name in self.sensors}
 
+    def clues(self, cloud: Particles) -> Floats:
+        return np.vstack([cloud.gauges[self.gauges.levels], *cloud.ranks.values()])
+
     def with_counts(self, cloud: Particles, totals: Mapping[str, Floats]) -> Particles:
         gauges = cloud.gauges.copy()
         for name, total in totals.items():
