@@ -27,7 +27,9 @@ class Guess(NamedTuple):
     last_share: float  # of those that will keep their weight if one stage covers the rest
 
 
-def counts_so_far(model: Model[Any], cloud: Any, earlier: Mapping[str, Floats]) -> dict[str, Floats]:
+def counts_so_far(
+    model: Model[Any], cloud: Any, earlier: Mapping[str, Floats]
+) -> dict[str, Floats]:
     readings = model.readings(cloud)
     return {name: readings[name] + earlier.get(name, 0.0) for name in model.counters}
 
@@ -43,7 +45,9 @@ def run_and_guess(
     """Advance the state's cloud over the stage. `counts` are those of the stages before it."""
     sensors, names = instruments(model), list(goal.values)
     clues = model.clues(state.cloud)
-    levels = {n: np.array(r) for n, r in model.readings(state.cloud).items() if not sensors[n].counts}
+    levels = {
+        n: np.array(r) for n, r in model.readings(state.cloud).items() if not sensors[n].counts
+    }
     state.cloud = model.advance(state.cloud, *stage, state.rng)
     now, tallies = model.readings(state.cloud), state.tallies.counts
     changes = np.array([now[name] - levels.get(name, 0.0) for name in names], float)
@@ -58,15 +62,15 @@ def run_and_guess(
         misses[row] = law.detection * misses[row] - goal.values[name]
     spread *= np.outer(shares, shares)
     precision = np.linalg.inv(spread + np.diag(np.maximum(variances, LEAST_VARIANCE)))
-    distances = np.minimum(np.einsum("ij,ij->j", misses, precision @ misses), 1e12)
+    distances = np.minimum((misses * _times(precision, misses)).sum(axis=0), 1e12)
     logs = np.log1p(distances / FREEDOM) * (-(FREEDOM + len(names)) / 2)
 
     promise = np.exp(logs - logs.max()) * state.weights.shares
-    first_share = promise.sum() ** 2 / (promise @ promise) / len(promise)
+    first_share = promise.sum() ** 2 / np.square(promise).sum() / len(promise)
     # The effective share of normal weights on normal draws, and less if even the best are far off.
     explained = precision @ spread
     usual = sqrt(max(np.linalg.det(np.eye(len(names)) - explained @ explained), 0.0))
-    surprise = max(promise @ distances / promise.sum() - len(names), 0.0)
+    surprise = max((promise * distances).sum() / promise.sum() - len(names), 0.0)
     return Guess(logs, float(first_share), usual * exp(-surprise / 4))
 
 
@@ -74,7 +78,13 @@ def _regressed(clues: Floats, changes: Floats, later_clues: Floats) -> tuple[Flo
     """The changes that the later clues foretell, and the covariance of that forecast's errors."""
     centre, usual = clues.mean(axis=1, keepdims=True), changes.mean(axis=1, keepdims=True)
     clues, changes = clues - centre, changes - usual
-    products = changes @ clues.T
-    slopes = np.linalg.solve(clues @ clues.T + RIDGE * np.eye(len(clues)), products.T).T
-    spread = (changes @ changes.T - slopes @ products.T) / changes.shape[1]
-    return usual + slopes @ (later_clues - centre), spread
+    products, doubt = _times(changes, clues.T), RIDGE * np.eye(len(clues))
+    slopes = np.linalg.solve(_times(clues, clues.T) + doubt, products.T).T
+    spread = (_times(changes, changes.T) - slopes @ products.T) / changes.shape[1]
+    return usual + _times(slopes, later_clues - centre), spread
+
+
+def _times(left: Floats, right: Floats) -> Floats:
+    """Not by BLAS, whose last digits depend on how many threads it has."""
+    product: Floats = np.einsum("ij,jk->ik", left, right)
+    return product

@@ -10,16 +10,22 @@ from ddds_cli.bundled import bundled_folder
 from ddds_cli.errors import InputError, Place, suggest
 
 DEFAULT_STARTER = "quickstart"
+NETWORK_ENDING = "-network.yaml"
 
 
 def starters() -> dict[str, list[Path]]:
     """By name, the files that belong together: a study, and its model if it has one."""
     configs = sorted(bundled_folder("configs").rglob("*.yaml"), key=lambda p: (len(p.parts), p))
-    studies = [*sorted(bundled_folder("examples").glob("*.yaml")), *configs]
+    files = [*sorted(bundled_folder("examples").glob("*.yaml")), *configs]
+    studies = [file for file in files if not file.name.endswith(NETWORK_ENDING)]
     return {
-        study.stem: [study, *sorted(study.parent.glob(f"{study.stem}*.py"))]
+        study.stem: [study, *filter(Path.exists, _models_of(study))]
         for study in sorted(studies, key=lambda study: study.stem != DEFAULT_STARTER)
     }
+
+
+def _models_of(study: Path) -> list[Path]:
+    return [study.with_suffix(".py"), study.with_name(study.stem + NETWORK_ENDING)]
 
 
 def summary(study: Path) -> str:

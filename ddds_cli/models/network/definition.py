@@ -12,6 +12,7 @@ from ddds_cli.contract.settings import SettingError
 from ddds_cli.errors import InputError
 from ddds_cli.models.network.checks import check_numbers
 from ddds_cli.models.network.description import Network, Values
+from ddds_cli.models.network.diagram import diagram_of
 from ddds_cli.models.network.gauges import Gauges
 from ddds_cli.models.network.hidden import round_below
 from ddds_cli.models.network.laws import mean_of
@@ -50,10 +51,12 @@ def model_of(network: Network, name: str) -> type[NetworkModel]:
         "log_names": _log_names(network),
         "reads_the_clock": bool(network.timetables()),
         "scores": _scores(names),
+        "diagram": diagram_of(network),
         "defaults": {
             "dt": dt,
             "grid_step": dt / 2,
             "horizon": _usual_horizon(network, dt),
+            "filter": "staged",
             "perceived_noise": "same",
             "resampling": "systematic",
         },

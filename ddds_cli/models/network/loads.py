@@ -21,7 +21,7 @@ from ddds_cli.models.network.hidden import prior_of
 from ddds_cli.models.network.kernel.memory import UNLIMITED
 from ddds_cli.models.network.laws import mean_of
 from ddds_cli.models.network.plan import SECOND, servers_at
-from ddds_cli.models.network.routes import Visit, reached_from
+from ddds_cli.models.network.routes import Visit, on_a_loop, reached_from
 from ddds_cli.models.network.timeline import Timeline
 
 MOST_ROUNDS = 500
@@ -164,3 +164,19 @@ def overloaded(network: Network, values: Values) -> list[str]:
 
 def _sheds_jobs(station: Station) -> bool:
     return bool(station.balk) or any(service.patience for service in station.services.values())
+
+
+def may_lock_up(network: Network) -> list[str]:
+    """A sentence if stations can all be full of jobs that wait for each other."""
+    onward = {
+        station.name: [
+            name
+            for service in station.services.values()
+            for name in service.next.stations
+            if name != station.name
+        ]
+        for station in network.stations
+        if station.blocks and not any(service.patience for service in station.services.values())
+    }
+    names = " and ".join(f"`{name}`" for name in on_a_loop(onward))
+    return [f"{names} can block each other for ever, once all of them are full."] if names else []

@@ -23,7 +23,7 @@ from ddds_cli.models.network.cloud import Particles
 from ddds_cli.models.network.description import Network, Values
 from ddds_cli.models.network.gauges import Gauges
 from ddds_cli.models.network.hidden import Hidden
-from ddds_cli.models.network.loads import Traffic, overloaded
+from ddds_cli.models.network.loads import Traffic, may_lock_up, overloaded
 from ddds_cli.models.network.stepping import Stepper
 from ddds_cli.models.network.truth import NetworkTruth, Recorded
 
@@ -156,4 +156,4 @@ class NetworkModel(Model[Particles]):
             raise SettingError(blamed, cause, remedy)
 
     def cautions(self) -> Sequence[str]:
-        return overloaded(self.network, self.values)
+        return [*overloaded(self.network, self.values), *may_lock_up(self.network)]
