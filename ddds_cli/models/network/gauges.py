@@ -1,12 +1,11 @@
 """Which of the kernel's tallies make up each variable and sensor."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
 import numpy as np
 
-from ddds_cli.models.network.description import Network
+from ddds_cli.models.network.description import Network, Station
 from ddds_cli.models.network.kernel import memory as m
 from ddds_cli.models.network.quantities import FLOWS, LEVELS, Quantity
 
@@ -32,10 +31,7 @@ _KINDS = {
 
 
 class Gauges:
-    """A gauge is a sum of quantities, and a row of a cloud's `gauges`.
-
-    Whatever adds to the same gauges shares one tally, and all that nobody reads goes to tally 0.
-    """
+    """A gauge is a sum of quantities, and a row of a cloud's `gauges`."""
 
     def __init__(self, network: Network, extra: Mapping[str, tuple[Quantity, ...]]) -> None:
         meanings = {
@@ -53,18 +49,12 @@ class Gauges:
         self.waits = [row for row, first in firsts if first.what == "wait"]
         self.shares = [(row, stations[q.place]) for row, q in firsts if q.what == "utilisation"]
 
-        readers = defaultdict(list)
-        for row, quantities in enumerate(distinct):
-            for quantity in quantities:
-                for position in _positions(network, quantity):
-                    readers[position].append(row)
-        places = len(network.stations) + len(network.sources)
-        self.slots = np.zeros(places * len(network.groups) * (m.TO + len(stations)), np.int32)
-        tallies: dict[Sequence[int], int] = {(): 0}
-        for position, rows in readers.items():
-            self.slots[position] = tallies.setdefault(tuple(rows), len(tallies))
-        self.tallies = len(tallies)
-        terms = [(row, tally) for rows, tally in tallies.items() for row in rows]
+        terms = [
+            (row, position)
+            for row, quantities in enumerate(distinct)
+            for quantity in quantities
+            for position in _positions(network, quantity)
+        ]
         self.terms = np.array(terms, np.int64).reshape(-1, 2)
 
 
@@ -85,4 +75,20 @@ def _positions(network: Network, quantity: Quantity) -> Iterator[int]:
         kinds = _KINDS[what]
     chosen = [groups.index(group)] if group else range(len(groups))
     for where, which, kind in product(places, chosen, kinds):
-        yield (where * len(groups) + which) * (m.TO + count) + kind
+        if where >= count or kind not in _impossible(network, network.stations[where]):
+            row = where * len(groups) + which
+            yield row * (m.VISIT_FIELDS + m.TO + count) + m.VISIT_FIELDS + kind
+
+
+def _impossible(network: Network, station: Station) -> list[int]:
+    """Tallies that stay 0, and would only cost time."""
+    services = station.services.values()
+    happens = {
+        m.INTERRUPTED: station.preempt != "never",
+        m.PAUSED: station.breakdown,
+        m.BLOCKED: any(other.blocks for other in network.stations),
+        m.GAVE_UP: any(service.patience for service in services),
+        m.BALKED: station.balk,
+        m.LOST: station.room,
+    }
+    return [kind for kind, can in happens.items() if not can]

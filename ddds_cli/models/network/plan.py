@@ -66,17 +66,19 @@ class Plan:
         self._lists = max(self.ranks) + 3  # per station: its queues, those served, those blocked
         self.stations = _table(m.STATION, map(self._station, network.stations))
         self.sources = _table(m.SOURCE, map(self._source, network.sources))
-        self.visits = _table(m.VISIT, self._visits(network))
-        self.visits["slots"] = np.arange(len(self.visits)) * (m.TO + len(self._stations))
+        visits = _table(m.VISIT, self._visits(network)).view(np.int64).reshape(-1, m.VISIT_FIELDS)
+        self.visits = np.zeros((len(visits), m.VISIT_FIELDS + m.TO + len(self._stations)), np.int64)
+        self.visits[:, : m.VISIT_FIELDS] = visits
         for table in (self.stations, self.sources):
             table["index"] = np.arange(len(table))
         self.run = np.zeros(1, m.RUN)
-        self.run[["stations", "sources", "groups", "ranks", "loose"]] = (
+        self.run[["stations", "sources", "groups", "ranks", "loose", "visit_size"]] = (
             len(self.stations),
             len(self.sources),
             len(self._groups),
             max(self.ranks) + 1,
             len(self.stations) * self._lists,
+            self.visits.shape[1],
         )
 
     def numbers(self, second: float, former_second: float) -> Floats:

@@ -50,7 +50,7 @@ def run_leg(leg: Leg, gauges: Gauges, ends: Floats | None = None) -> tuple[Parti
         leg.seeds,
         np.full(count, float(piece.end)) if ends is None else ends,
     )
-    addresses = np.array([block.__array_interface__["data"][0] for block in cloud.blocks], np.uintp)
+    addresses = np.array([block.ctypes.data for block in cloud.blocks], np.uintp)
     places, readings = np.empty((3, count), np.int64), np.empty((gauges.count + 1, count))
     usual = float(cloud.places[2].sum()) / count
 
@@ -59,15 +59,15 @@ def run_leg(leg: Leg, gauges: Gauges, ends: Floats | None = None) -> tuple[Parti
         run = plan.run.copy()
         run["start"], run["opening"], run["most_events"] = piece.start, leg.opening, MOST_EVENTS
         run["probe"], run["probe_group"] = leg.probe
-        tables = (plan.stations.copy(), plan.sources.copy(), plan.visits, numbers.copy())
+        tables = (plan.stations.copy(), plan.sources.copy(), plan.visits.copy(), numbers.copy())
         capacity = int(run["loose"][0] + 4 * usual) + 256
         (first, last), written, size = share, [], 1.25 * usual + 4
         while first < last:
             block = np.empty(min(int(size * (last - first)) + 16, MOST_STORED), m.STORED)
             workspace = np.empty(capacity, m.ITEM), np.empty(capacity, np.uint64)
             reached, signal = advance_particles(
-                run, *tables, gauges.slots, *workspace, np.empty(gauges.tallies), gauges.terms,
-                *own, addresses, cloud.places, block, places, readings, first, last,
+                run, *tables, *workspace, gauges.terms, *own, addresses, cloud.places,
+                block, places, readings, first, last,
             )  # fmt: skip
             if reached > first:
                 written.append((reached, block))

@@ -4,121 +4,147 @@ Every item is in one circular list, whose head is itself an item. The agenda is 
 keys, each one integer: the time in the upper bits, then a bit that puts ends of service before all
 else at the same moment, then the item. A clock that rings after the span's end never enters it,
 and one that is cancelled stays in it, but no longer matches its item.
+
+An event only notes which clocks it starts. They are wound after it, in one place, which keeps the
+code small enough to compile in seconds.
 """
 
 from math import inf
 
 from numpy import float64, int64, uint64
 
+from ddds_cli.jit import helper, inlined
 from ddds_cli.models.network.kernel import memory as m
 from ddds_cli.models.network.kernel.draws import length
-from ddds_cli.models.network.kernel.memory import Record, entry, item, part, slot, small, tally
+from ddds_cli.models.network.kernel.memory import Record, address_of, entry, item
 
-INDEX_BITS = 20
-MOST_ITEMS = 2**INDEX_BITS
+MOST_ITEMS = 2**20
 _LATE, _INDEX = uint64(MOST_ITEMS), uint64(MOST_ITEMS - 1)
 _TIME = ~(_LATE | _INDEX)
 NO_KEY = ~uint64(0)
 
 
-@small
+@helper
 def new_item(run: Record) -> Record:
     """The caller has made sure, with `has_room`, that there is one."""
-    if run.free == m.NONE:
-        index = run.top
-        run.top += 1
+    if run.free:
+        fresh = item(run.free, 0)
+        run.free = fresh.after
     else:
-        index = run.free
-        run.free = item(run, index).after
-    fresh = item(run, index)
-    fresh.index, fresh.key, fresh.since, fresh.done, fresh.speed = index, NO_KEY, run.now, 0.0, 0.0
+        fresh = item(run.items, run.top)
+        fresh.index, fresh.law, fresh.key = run.top, m.UNLISTED, NO_KEY
+        run.top += 1
+    fresh.since, fresh.done, fresh.speed = run.now, 0.0, 0.0
     fresh.home, fresh.target, fresh.group, fresh.overtime = m.NONE, 0, 0, 0
     return fresh
 
 
-@small
+@helper
 def has_room(run: Record, count: int) -> bool:
     if run.top + count > run.capacity:
         run.signal = m.WORKSPACE_FULL
     return bool(run.signal != m.WORKSPACE_FULL)
 
 
-@small
-def discard(run: Record, job: Record) -> None:
-    job.after, job.key, run.free = run.free, NO_KEY, job.index
-
-
-@small
-def link_before(run: Record, job: Record, follower: Record) -> None:
+@helper
+def link_before(job: Record, follower: Record) -> None:
     """Before a list's head is the list's end."""
-    job.before, job.after = follower.before, follower.index
-    item(run, follower.before).after = job.index
-    follower.before = job.index
+    job.before, job.after = follower.before, address_of(follower)
+    item(follower.before, 0).after = follower.before = address_of(job)
 
 
-@small
-def unlink(run: Record, job: Record) -> None:
-    item(run, job.before).after = job.after
-    item(run, job.after).before = job.before
+@helper
+def unlink(job: Record) -> None:
+    item(job.before, 0).after = job.after
+    item(job.after, 0).before = job.before
 
 
-@small
-def visit_of(run: Record, job: Record) -> Record:
-    return m.visit(run, job.place * run.groups + job.group)
+@helper
+def put_at(run: Record, job: Record, place: int) -> None:
+    """Also needed when its class has changed."""
+    job.place = place
+    job.visit = address_of(m.visit(run.visits, (place * run.groups + job.group) * run.visit_size))
 
 
-@small
-def tally_of(run: Record, job: Record, kind: int) -> Record:
-    return tally(run, slot(run, visit_of(run, job).slots + kind).index)
+@helper
+def tally(job: Record, kind: int) -> None:
+    m.number(job.visit, m.VISIT_FIELDS + kind).value += 1
 
 
-@part
-def wind(run: Record, job: Record, law: int) -> None:
-    """Draw when the item's activity will end, given the work that it has had."""
-    if job.state != m.AWAY:
-        ring = job.since + (length(run, law, job.done + (run.now - job.since)) - job.done)
-    elif job.speed > 0:
-        age = job.done + (run.now - job.since) * job.speed
-        ring = job.since + (length(run, law, age) - job.done) / job.speed
-    else:
-        ring = inf
-    job.key = NO_KEY
-    if not ring <= run.end:
-        return
-    if run.clocks + 2 >= run.capacity:
-        run.signal = m.WORKSPACE_FULL
-        return
-    job.ring = max(ring, run.now)
-    # Floats of one sign sort like their bits. Half the dropped bits are added, to round.
-    key = (float64(job.ring - run.start).view(uint64) + _LATE) & _TIME | uint64(job.index)
-    job.key = key = key if job.state == m.SERVING else key | _LATE
-    run.clocks += 1
-    hole = run.clocks  # the heap counts from 1, below a key of 0
-    while entry(run, hole >> 1).key > key:
-        entry(run, hole).key = entry(run, hole >> 1).key
-        hole >>= 1
-    entry(run, hole).key = key
+@helper
+def set_clock(run: Record, job: Record, law: int) -> None:
+    """Have it wound by this law once the event is over, or with NONE cancel it."""
+    if job.law == m.UNLISTED:
+        job.next_unwound, run.unwound = run.unwound, address_of(job)
+    job.law, job.key = law, NO_KEY
 
 
-@small
-def next_due(run: Record) -> int:
-    """Take the first clock off the agenda. Gives its item, or NONE if it was cancelled."""
-    first, last = entry(run, 1).key, entry(run, run.clocks).key
-    entry(run, run.clocks).key = NO_KEY
-    run.clocks -= 1
-    hole, count = 1, run.clocks
-    while 2 * hole <= count:
-        child = 2 * hole + (entry(run, 2 * hole + 1).key < entry(run, 2 * hole).key)
-        if entry(run, child).key >= last:
-            break
-        entry(run, hole).key = entry(run, child).key
-        hole = child
-    entry(run, hole).key = last
-    index = int(int64(first & _INDEX))
-    return index if item(run, index).key == first else m.NONE
-
-
-@small
+@helper
 def suspend(run: Record, job: Record) -> None:
     """Stop its clock, and keep the work done so far."""
-    job.done, job.since, job.key = job.done + (run.now - job.since), run.now, NO_KEY
+    job.done, job.since = job.done + (run.now - job.since), run.now
+    job.law, job.key = min(job.law, m.NONE), NO_KEY
+
+
+@inlined
+def wind_clocks(run: Record) -> None:
+    """Draw when each noted activity will end, given the work that it has had."""
+    while run.unwound:
+        job = item(run.unwound, 0)
+        law, job.law, run.unwound = job.law, m.UNLISTED, job.next_unwound
+        if law == m.NONE:
+            continue
+        is_source = job.state == m.AWAY
+        speed = job.speed if is_source else 1.0
+        rest = length(run, law, job.done + (run.now - job.since) * speed) - job.done
+        if is_source:
+            rest = rest / speed if speed > 0 else inf
+        if job.since + rest <= run.end:
+            job.ring = max(job.since + rest, run.now)
+            # Floats of one sign sort like their bits. Half the dropped bits are added, to round.
+            key = (float64(job.ring - run.start).view(uint64) + _LATE) & _TIME | uint64(job.index)
+            job.key = key if job.state == m.SERVING else key | _LATE
+            _push(run, job.key)
+
+
+@helper
+def _sink(run: Record, key: uint64) -> None:
+    """Fill the vacant top of the heap. The heap counts from 1, and NO_KEY follows its end."""
+    heap, count, hole, run.vacant = run.agenda, run.clocks, 1, False
+    while 2 * hole <= count:
+        child = 2 * hole + (entry(heap, 2 * hole + 1).key < entry(heap, 2 * hole).key)
+        if entry(heap, child).key >= key:
+            break
+        entry(heap, hole).key = entry(heap, child).key
+        hole = child
+    entry(heap, hole).key = key
+
+
+@helper
+def _push(run: Record, key: uint64) -> None:
+    if run.vacant:
+        _sink(run, key)
+    elif run.clocks + 2 >= run.capacity:
+        run.signal = m.WORKSPACE_FULL
+    else:
+        heap, hole = run.agenda, run.clocks + 1
+        run.clocks, entry(heap, hole + 1).key = hole, NO_KEY
+        while entry(heap, hole >> 1).key > key:  # above the top stands a key of 0
+            entry(heap, hole).key = entry(heap, hole >> 1).key
+            hole >>= 1
+        entry(heap, hole).key = key
+
+
+@helper
+def next_due(run: Record) -> int:
+    """The index of the item whose clock rings next, or NONE. Its place is left vacant."""
+    while True:
+        if run.vacant:
+            last, entry(run.agenda, run.clocks).key = entry(run.agenda, run.clocks).key, NO_KEY
+            run.clocks -= 1
+            _sink(run, last)
+        if not run.clocks:
+            return m.NONE
+        first, run.vacant = entry(run.agenda, 1).key, True
+        if item(run.items, int64(first & _INDEX)).key == first:
+            return int(int64(first & _INDEX))

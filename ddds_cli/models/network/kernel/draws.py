@@ -7,9 +7,9 @@ import numpy as np
 from numpy import int64, uint64
 
 from ddds_cli.arrays import Floats
-from ddds_cli.jit import inlined
+from ddds_cli.jit import helper, inlined
 from ddds_cli.models.network.kernel import memory as m
-from ddds_cli.models.network.kernel.memory import Record, law, number, option, part, small
+from ddds_cli.models.network.kernel.memory import Record, law, number, option, part
 
 LAYERS = 256
 
@@ -37,7 +37,7 @@ EXPONENTIAL_WIDTHS, EXPONENTIAL_HEIGHTS = _ziggurat(
 )
 
 
-@small
+@helper
 def _bits(run: Record) -> int64:
     """SplitMix64 (Steele, Lea and Flood 2014)."""
     run.random += uint64(0x9E3779B97F4A7C15)
@@ -46,12 +46,12 @@ def _bits(run: Record) -> int64:
     return int64(bits ^ (bits >> uint64(31)))
 
 
-@small
+@helper
 def uniform(run: Record) -> float:
     return float(_bits(run) >> 11) * 2.0**-53 + 0.5
 
 
-@small
+@helper
 def _exponential(run: Record) -> float:
     skipped = 0.0
     while True:
@@ -77,7 +77,7 @@ def _normal_tail(run: Record, least: float) -> float:
             return z
 
 
-@small
+@helper
 def _normal_above(run: Record, least: float) -> float:
     if least > 0.8:
         return _normal_tail(run, least)
@@ -119,27 +119,30 @@ def _gamma_above(run: Record, shape: float, least: float) -> float:
                 return x
 
 
-@small
+@helper
 def _last_below(run: Record, first: int, count: int, value: float) -> int:
     """The index, up to count - 2, of the last of the rising numbers that is at most `value`."""
     low, high = 0, count - 1
     while high - low > 1:
         middle = (low + high) >> 1
-        low, high = (middle, high) if number(run, first + middle).value <= value else (low, middle)
+        low, high = (
+            (middle, high) if number(run.numbers, first + middle).value <= value else (low, middle)
+        )
     return low
 
 
-@small
+@helper
 def _interpolated(run: Record, xs: int, ys: int, count: int, x: float) -> float:
     k = _last_below(run, xs, count, x)
-    left, right = number(run, xs + k).value, number(run, xs + k + 1).value
-    low, high = number(run, ys + k).value, number(run, ys + k + 1).value
+    left, right = number(run.numbers, xs + k).value, number(run.numbers, xs + k + 1).value
+    low, high = number(run.numbers, ys + k).value, number(run.numbers, ys + k + 1).value
     return float(low + (high - low) * (max(x - left, 0.0) / (right - left) if x < right else 1.0))
 
 
 @part
 def _rarer_length(run: Record, at: int, age: float) -> float:
-    kind, a, b, c = law(run, at).kind, law(run, at).a, law(run, at).b, law(run, at).c
+    given = law(run.numbers, at)
+    kind, a, b, c = given.kind, given.a, given.b, given.c
     if kind == m.GAMMA:
         return float(b * _gamma_above(run, a, age / b))
     if kind == m.NORMAL:
@@ -171,7 +174,7 @@ def length(run: Record, at: int, age: float) -> float:
 
     If changed settings allow no such length, the result is less, and the activity ends at once.
     """
-    given = law(run, at)
+    given = law(run.numbers, at)
     if given.kind == m.EXPONENTIAL:
         return float(age + given.a * _exponential(run))
     if given.kind == m.LOGNORMAL:  # `c` is 1 / `b`
@@ -182,12 +185,12 @@ def length(run: Record, at: int, age: float) -> float:
     return _rarer_length(run, at, age)
 
 
-@small
+@helper
 def choose(run: Record, at: int) -> int:
     """One of the values that are listed with their shares. The last has a share of infinity."""
-    if option(run, at).share < 1:
+    if option(run.numbers, at).share < 1:
         lot = uniform(run)
-        while lot >= option(run, at).share:
-            lot -= option(run, at).share
+        while lot >= option(run.numbers, at).share:
+            lot -= option(run.numbers, at).share
             at += 2
-    return int(option(run, at).value)
+    return int(option(run.numbers, at).value)

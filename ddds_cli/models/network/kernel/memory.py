@@ -1,8 +1,9 @@
 """The kernel's tables, and how compiled code reaches their rows.
 
 numba counts references to every array that a function is given, which would cost more than an
-event. So functions get one record, `run`, that holds the tables' addresses, and `item(run, 3)` is
-row 3 of the items. Nothing checks bounds: whoever adds a row checks the capacity.
+event. So functions get one record, `run`, that holds the tables' addresses, and
+`item(run.items, 3)` is row 3 of the items. Nothing checks bounds: whoever adds a row checks the
+capacity.
 """
 
 from collections.abc import Callable
@@ -27,11 +28,10 @@ PROBE = -2  # the `home` of a job that is only there to time its wait
 SHORTEST = -2  # a target of SHORTEST - k: the shortest of the queues listed at numbers[k]
 UNLIMITED = 2**30
 NEVER_BEGAN = float("inf")
+UNLISTED = -2  # the `law` of an item that is not among those to be wound
 NEVER, RESUME, RESTART = range(3)
 RUNNING, PROBED, WORKSPACE_FULL, BLOCK_FULL, RUNAWAY = range(5)
 FIXED, EXPONENTIAL, LOGNORMAL, GAMMA, NORMAL, WEIBULL, UNIFORM, TRIANGULAR, EMPIRICAL = range(9)
-
-_OPTIONS: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def _record(**fields: str) -> np.dtype[np.void]:
@@ -46,7 +46,8 @@ STORED = _record(f8="since done speed", i2="place target home", i1="state group"
 ITEM = _record(
     f8="since done speed ring",
     u8="key",
-    i4="index before after",
+    uintp="before after visit next_unwound",
+    i4="index law",
     i2="place target home",
     i1="state group overtime",
 )
@@ -54,55 +55,54 @@ STATION = _record(
     # Fixed. `at` to `repair` are positions in `numbers`; its lists are among the items.
     i8="index at balk uptime repair queues serving entering preempts blocks wears "
     # Of the particle. `open` is `servers`, or 0 while it is down; `blocked` jobs want to enter.
-    "servers room open held working waiting blocked machine below"
+    "servers room open held working waiting blocked machine below",
+    f8="last_wait longest_wait",
 )
-VISIT = _record(i8="time patience next becomes start queue rank slots")  # of a class to a place
+# What a place does with a class. In its table, each row goes on with the tallies of that pair.
+VISIT = _record(i8="time patience next becomes start queue rank")
+VISIT_FIELDS = VISIT.itemsize // 8
 SOURCE = _record(i8="index at gap to groups batch closed members")
 RUN = _record(
     f8="now start end",
     u8="random",
-    i8="signal top free clocks capacity stations sources groups ranks loose most_events "
-    "opening probe probe_group",
-    uintp="items agenda station_rows source_rows visits numbers slots tallies kept",
+    i8="signal top clocks vacant capacity stations sources groups ranks loose visit_size "
+    "most_events opening probe probe_group",
+    uintp="free unwound items agenda station_rows source_rows visits numbers kept",
 )
 _NUMBER, _LAW, _OPTION = _record(f8="value"), _record(f8="kind a b c"), _record(f8="share value")
-_KEY, _SLOT = _record(u8="key"), _record(i4="index")
 
 
-def _rows(address: str, dtype: np.dtype[np.void], stride: int = 0) -> Callable[..., Record]:
-    """A function from the run and an index to that row of the table at the run's `address`."""
-    row, offset = numba.from_dtype(dtype), cast(Any, RUN.fields)[address][1]
+def _view(dtype: np.dtype[np.void], stride: int = 0) -> Callable[[Any, Any], Record]:
+    """A function from a table's address and an index to that row."""
+    row = numba.from_dtype(dtype)
 
-    def typed(_: Any, run: Any, index: Any) -> Any:
+    def typed(_: Any, address: Any, index: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            word = context.get_value_type(numba.intp)
-            field = builder.gep(arguments[0], [word(0), word(offset)])
-            table = builder.load(builder.bitcast(field, word.as_pointer()))
             position = context.cast(builder, arguments[1], signature.args[1], numba.intp)
-            distance = builder.mul(position, word(stride or dtype.itemsize))
-            return builder.inttoptr(builder.add(table, distance), context.get_value_type(row))
+            distance = builder.mul(position, position.type(stride or dtype.itemsize))
+            start = builder.add(arguments[0], distance)
+            return builder.inttoptr(start, context.get_value_type(row))
 
-        return row(run, index), build
+        return row(numba.uintp, index), build
 
-    return cast(Callable[..., Record], intrinsic(typed))
+    return cast(Callable[[Any, Any], Record], intrinsic(typed))
 
 
-item, kept, entry = _rows("items", ITEM), _rows("kept", STORED), _rows("agenda", _KEY)
-station, source = _rows("station_rows", STATION), _rows("source_rows", SOURCE)
-visit, slot, tally = _rows("visits", VISIT), _rows("slots", _SLOT), _rows("tallies", _NUMBER)
-# Three views of `numbers`, each starting at any position in it.
-number, law, option = (_rows("numbers", view, 8) for view in (_NUMBER, _LAW, _OPTION))
+def _address(_: Any, record: Any) -> Any:
+    def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.ptrtoint(arguments[0], context.get_value_type(numba.uintp))
+
+    return numba.uintp(record), build
+
+
+address_of = cast(Callable[[Record], int], intrinsic(_address))
+item, stored, station, source = (_view(row) for row in (ITEM, STORED, STATION, SOURCE))
+entry = _view(_record(u8="key"))
+# These may start at any word of their table.
+visit, number, law, option = (_view(row, 8) for row in (VISIT, _NUMBER, _LAW, _OPTION))
 
 
 def part(function: Function) -> Function:
-    """A part of the kernel. Only compiled code calls it, so it needs no wrapper."""
-    return cast(Function, numba.njit(function, forceinline=False, **_OPTIONS))
-
-
-def small(function: Function) -> Function:
-    """A part that LLVM pastes into its callers.
-
-    numba compiles each part together with all that it calls. So a part that calls large ones is
-    better `inlined`: numba then pastes it in itself, and never compiles it alone.
-    """
-    return cast(Function, numba.njit(function, forceinline=True, **_OPTIONS))
+    """A `helper` that stays a function, as it is large or seldom called."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": False}
+    return cast(Function, numba.njit(function, error_model="numpy", **options))

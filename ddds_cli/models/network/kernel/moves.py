@@ -1,26 +1,34 @@
 """How jobs come, move between stations, and go."""
 
-from ddds_cli.jit import inlined
+from ddds_cli.jit import helper, inlined
 from ddds_cli.models.network.kernel import memory as m
 from ddds_cli.models.network.kernel.agenda import (
     NO_KEY,
-    discard,
     has_room,
     link_before,
     new_item,
-    tally_of,
+    put_at,
+    set_clock,
+    tally,
     unlink,
-    visit_of,
-    wind,
 )
 from ddds_cli.models.network.kernel.draws import choose, uniform
-from ddds_cli.models.network.kernel.memory import Record, item, number, option, part, small, station
+from ddds_cli.models.network.kernel.memory import (
+    Record,
+    address_of,
+    item,
+    number,
+    option,
+    part,
+    station,
+    visit,
+)
 from ddds_cli.models.network.kernel.servers import begin, release, serve_queue, stop_work
 
 NOT_STACKED = -2
 
 
-@small
+@helper
 def _has_place(here: Record) -> bool:
     return bool(here.held < here.open or here.waiting < here.room)
 
@@ -29,8 +37,8 @@ def _has_place(here: Record) -> bool:
 def _shortest(run: Record, at: int) -> int:
     """Of the listed stations that have a place, one with the fewest jobs beyond its servers."""
     best, least, ties = m.NONE, 4 * m.UNLIMITED, 0
-    for position in range(at + 1, at + 1 + int(number(run, at).value)):
-        here = station(run, int(number(run, position).value))
+    for position in range(at + 1, at + 1 + int(number(run.numbers, at).value)):
+        here = station(run.station_rows, int(number(run.numbers, position).value))
         crowd = here.blocked + here.waiting + here.held - here.open
         crowd += 0 if _has_place(here) else 2 * m.UNLIMITED
         ties = 1 if crowd < least else ties + (crowd == least)
@@ -39,77 +47,76 @@ def _shortest(run: Record, at: int) -> int:
     return best
 
 
-@small
+@helper
 def _target(run: Record, at: int) -> int:
     target = choose(run, at)
     return target if target > m.SHORTEST else _shortest(run, m.SHORTEST - target)
 
 
-@small
+@part
 def _balks(run: Record, here: Record) -> bool:
     """`balk` lists chances, each with the length of the queue from which it holds."""
-    if here.balk == m.NONE:
-        return False
     at, chance = here.balk, 0.0
-    while option(run, at).value <= here.waiting:
-        at, chance = at + 2, option(run, at).share
+    while option(run.numbers, at).value <= here.waiting:
+        at, chance = at + 2, option(run.numbers, at).share
     return chance > 0 and uniform(run) < chance
 
 
 @part
 def send_away(run: Record, job: Record, home: Record) -> None:
     """Make the item a clock of this source."""
-    job.state, job.place, job.group = m.AWAY, run.stations + home.index, 0
-    job.since, job.done, job.speed = run.now, 0.0, number(run, home.at).value
-    link_before(run, job, item(run, run.loose))
-    wind(run, job, home.gap)
+    job.state, job.group = m.AWAY, 0
+    put_at(run, job, run.stations + home.index)
+    job.since, job.done, job.speed = run.now, 0.0, number(run.numbers, home.at).value
+    link_before(job, item(run.items, run.loose))
+    set_clock(run, job, home.gap)
 
 
-@inlined
+@helper
 def leave(run: Record, job: Record) -> None:
     if job.home >= 0:
-        home = m.source(run, job.home)
-        if home.members <= number(run, home.at + 1).value:
+        home = m.source(run.source_rows, job.home)
+        if home.members <= number(run.numbers, home.at + 1).value:
             send_away(run, job, home)
             return
         home.members -= 1
-    discard(run, job)
+    job.after, job.key, run.free = run.free, NO_KEY, address_of(job)
 
 
-@part
+@helper
 def admit(run: Record, job: Record, here: Record) -> None:
-    """The job, which is in no list, is served or joins the queue."""
-    job.place, job.state, job.since, job.done = here.index, m.WAITING, run.now, 0.0
+    """The job, which has been put here and is in no list, is served or joins the queue."""
+    job.state, job.since, job.done = m.WAITING, run.now, 0.0
     if here.held < here.open:
         begin(run, job, here)
         return
-    stay = visit_of(run, job)
-    link_before(run, job, item(run, stay.queue))
+    stay = visit(job.visit, 0)
+    link_before(job, item(run.items, stay.queue))
     here.waiting += 1
-    job.key = NO_KEY
     if stay.patience != m.NONE and job.home != m.PROBE:
-        wind(run, job, stay.patience)
+        set_clock(run, job, stay.patience)
     if here.preempts:
         serve_queue(run, here)
 
 
-@part
+@helper
 def _go(run: Record, job: Record, target: int) -> None:
     """From its place to a station or the exit. Jobs that can be blocked come only when let in."""
-    tally_of(run, job, m.TO + target).value += 1
+    tally(job, m.TO + target)
     if target != m.EXIT:
-        here = station(run, target)
+        here = station(run.station_rows, target)
         let_in = here.blocks and job.place < run.stations
-        job.place = target
-        tally_of(run, job, m.ARRIVED).value += 1
+        put_at(run, job, target)
+        tally(job, m.ARRIVED)
         refusal = m.NONE
         if here.held >= here.open:
             full = here.waiting >= here.room and not let_in
-            refusal = m.LOST if full else m.BALKED if _balks(run, here) else m.NONE
+            balks = not full and here.balk != m.NONE and _balks(run, here)
+            refusal = m.LOST if full else m.BALKED if balks else m.NONE
         if refusal == m.NONE:
             admit(run, job, here)
             return
-        tally_of(run, job, refusal).value += 1
+        tally(job, refusal)
     leave(run, job)
 
 
@@ -118,13 +125,13 @@ def let_blocked_in(run: Record, first: Record) -> None:
     """Fill the station's free places with blocked jobs, which frees places upstream in turn."""
     top, first.below = first.index, m.NONE
     while top != m.NONE:
-        here = station(run, top)
+        here = station(run.station_rows, top)
         if not (here.blocked and _has_place(here)):
             top, here.below = here.below, NOT_STACKED
             continue
-        job = item(run, item(run, here.entering).after)
-        origin = station(run, job.place)
-        unlink(run, job)
+        job = item(item(run.items, here.entering).after, 0)
+        origin = station(run.station_rows, job.place)
+        unlink(job)
         here.blocked -= 1
         release(job, origin)
         serve_queue(run, origin)
@@ -135,17 +142,18 @@ def let_blocked_in(run: Record, first: Record) -> None:
 
 @inlined
 def finish(run: Record, job: Record, here: Record) -> None:
-    tally_of(run, job, m.SERVED).value += 1
-    unlink(run, job)
+    tally(job, m.SERVED)
+    unlink(job)
     stop_work(run, here)
-    if visit_of(run, job).becomes != m.NONE:
-        job.group = choose(run, visit_of(run, job).becomes)
-    target = _target(run, visit_of(run, job).next)
-    if target != m.EXIT and station(run, target).blocks and target != here.index:
-        there = station(run, target)
+    if visit(job.visit, 0).becomes != m.NONE:
+        job.group = choose(run, visit(job.visit, 0).becomes)
+        put_at(run, job, here.index)
+    target = _target(run, visit(job.visit, 0).next)
+    if target != m.EXIT and station(run.station_rows, target).blocks and target != here.index:
+        there = station(run.station_rows, target)
         if not _has_place(there):
             job.state, job.target = m.BLOCKED, target
-            link_before(run, job, item(run, there.entering))
+            link_before(job, item(run.items, there.entering))
             there.blocked += 1
             return
     release(job, here)
@@ -154,10 +162,10 @@ def finish(run: Record, job: Record, here: Record) -> None:
     _go(run, job, target)
 
 
-@inlined
+@helper
 def give_up(run: Record, job: Record, here: Record) -> None:
-    tally_of(run, job, m.GAVE_UP).value += 1
-    unlink(run, job)
+    tally(job, m.GAVE_UP)
+    unlink(job)
     here.waiting -= 1
     leave(run, job)
 
@@ -167,13 +175,14 @@ def arrive(run: Record, clock: Record, home: Record) -> None:
     """A member of a closed population comes itself; an open source makes new jobs."""
     count = 1
     if home.closed:
-        unlink(run, clock)
+        unlink(clock)
     else:
         count = choose(run, home.batch)
         clock.since, clock.done = run.now, 0.0
-        wind(run, clock, home.gap)
+        set_clock(run, clock, home.gap)
     for _ in range(count if has_room(run, count) else 0):
         job = clock if home.closed else new_item(run)
-        job.place, job.group = run.stations + home.index, choose(run, home.groups)
-        tally_of(run, job, m.ARRIVED).value += 1
+        job.group = choose(run, home.groups)
+        put_at(run, job, run.stations + home.index)
+        tally(job, m.ARRIVED)
         _go(run, job, _target(run, home.to))
