@@ -53,8 +53,8 @@ def diagram_drawings(findings: Findings) -> Iterator[c.Sketch]:
     caption = (
         f"Means over the truths{settings and f' of the cell with {settings}'}. {diagram.caption} "
         "RMSE is the filter's error, with the error without data in brackets; the bluer a box, the "
-        "more the data help. Covers is the share of the time that the 90 % interval holds the truth."
-        " Green names are the sensors in use"
+        "more the data help. Covers is the share of the time that the 90 % interval holds the "
+        "truth. Green names are the sensors in use"
     )
     others = [name for name in used if all(name not in box.sensors for box in diagram.boxes)]
     caption += f"; {', '.join(others)} read the whole system." if others else "."
