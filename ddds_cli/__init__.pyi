@@ -65,5 +65,6 @@ from .study.description import describe_models as describe_models
 from .study.reader import load_study as load_study
 from .study.starter import init as init
 from .study.study import Study as Study
+from .threads import using_threads as using_threads
 from .tuning.run import Tuned as Tuned
 from .tuning.run import tune as tune

@@ -27,6 +27,7 @@ from ddds_cli.engines.cloning.refusals import CannotClone
 from ddds_cli.errors import InputError
 from ddds_cli.models.loader.importing import remedy_for
 from ddds_cli.places import describe, place_of_class, place_of_error
+from ddds_cli.study.cautions import cautions_of
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.reader import load_study
 from ddds_cli.study.study import Study
@@ -64,7 +65,8 @@ def check_model(study: Study | str | PathLike[str], patience: float | None = Non
         remarks = Remarks()
         with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()), globals_kept():
             unfinished = _try_study(loaded, remarks)
-        return ModelCheck(unfinished, tuple(remarks.warnings.values()), tuple(remarks.notes))
+        warned = (*remarks.warnings.values(), *cautions_of(loaded))
+        return ModelCheck(unfinished, warned, tuple(remarks.notes))
 
     if loaded.source.bundle is None:
         return trials()

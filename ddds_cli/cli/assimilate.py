@@ -8,6 +8,7 @@ import typer
 
 from ddds_cli.cli.live_view import live_view
 from ddds_cli.cli.terminal import say
+from ddds_cli.errors import InputError
 from ddds_cli.text import counted, level_text
 
 if TYPE_CHECKING:
@@ -64,18 +65,24 @@ def assimilate(
     skip_bad_rows: Annotated[
         bool, typer.Option("--skip-bad-rows", help="Leave a file's bad rows out, and count them.")
     ] = False,
+    jobs: Annotated[
+        int | None, typer.Option(help="Threads for a network's particles. [default: all cores]")
+    ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="No live view or summary.")] = False,
 ) -> None:
     """Run a study's filter on real observations."""
     from ddds_cli.live import assimilation
     from ddds_cli.live.output import check_writable
     from ddds_cli.live.scoring.summary import scored
+    from ddds_cli.runner.allocation import available_cores
     from ddds_cli.study.choice import load_with_what_if, unused_overrides
 
     for option, path in (("--out", out), ("--report", report)):
         if path:
             check_writable(path, option, study)
     loaded, what_if = load_with_what_if(study, overrides or (), is_asked=forecast is not None)
+    if jobs not in (None, 1) and not loaded.source.network:
+        raise InputError("Only a network shares its particles among threads.", "Leave --jobs out.")
     _explain(loaded, what_if)
     for name in unused_overrides(loaded, overrides or ()):
         if name not in what_if:
@@ -103,6 +110,7 @@ def assimilate(
             wait=wait,
             follow=follow,
             skip_bad_rows=skip_bad_rows,
+            jobs=available_cores() if jobs is None else jobs,
             on_read=lambda account: None if quiet else say("\n".join(account.lines())),
             on_row=on_row,
             on_notice=say,

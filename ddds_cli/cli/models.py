@@ -20,7 +20,8 @@ def models(
     described = describe_models(name)
     if name is None:
         show_table(("model", "what it is"), [(model.name, model.summary) for model in described])
-        say("`ddds models NAME` lists a model's settings. NAME may be your own file.py:Name.")
+        say("`ddds models NAME` lists a model's settings. NAME may be your own file, too.")
+        say("For queues, no code is needed: see `ddds init helpdesk`, `emergency` or `assembly`.")
         say("To write one, start from `ddds init tank` (numpy), `line` (SimPy) or `desk` (DEVS).")
         return
     model = described[0]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.contract.clouds import join_rows
+from ddds_cli.contract.diagram import Diagram
 from ddds_cli.contract.observation import Event, Observation
 from ddds_cli.contract.outputs import Outcome
 from ddds_cli.contract.priors import Prior
@@ -48,6 +49,7 @@ class ForTwins(ABC):
     truth_follows_inputs: ClassVar[bool] = False  # whether `simulate` heeds a study's `inputs`
     # For `history`: variables and levels by their name in a log, `in_system` or an activity.
     log_names: ClassVar[Mapping[str, str]] = {}
+    parts_diagram: ClassVar[Diagram | None] = None  # for the report
 
     @abstractmethod
     def simulate(self, schedule: Schedule, rng: Generator) -> Truth:
@@ -69,6 +71,10 @@ class ForTwins(ABC):
 
     def check_schedule(self, schedule: Schedule) -> None:  # noqa: B027
         """Raise `SettingError` if this model cannot run on the schedule."""
+
+    def cautions(self) -> Sequence[str]:
+        """A sentence for each thing about these settings that is allowed, but likely a mistake."""
+        return ()
 
 
 class ForSteps(Generic[Cloud]):
@@ -103,6 +109,10 @@ class ForSteps(Generic[Cloud]):
         `conclude` follows only the last.
         """
         return (observation,)
+
+    def clues(self, cloud: Cloud) -> Floats:
+        """For the staged filter: rows, with a column per particle, that foretell the readings."""
+        raise NotImplementedError
 
     def join(self, clouds: Sequence[Cloud]) -> Cloud:
         """One cloud with the particles of all, in order. They cover the same span of time."""

@@ -13,13 +13,13 @@ class FilterSettings(Settings):
     perceived_noise: float | Literal["auto"] = setting(
         1.0, "noise that the filter assumes", least=0, most=10**6
     )
-    filter: Literal["bootstrap", "adaptive", "none"] = setting(
-        "bootstrap", "the published algorithm, one that adapts, or no data at all"
+    filter: Literal["bootstrap", "adaptive", "staged", "none"] = setting(
+        "bootstrap", "the published algorithm, one that adapts, one for networks, or no data at all"
     )
-    resampling: Scheme = setting("multinomial", "bootstrap: how ancestors are drawn")
+    resampling: Scheme = setting("multinomial", "bootstrap, staged: how ancestors are drawn")
     resample_below: float = setting(
         1.0,
-        "bootstrap: resample when the effective sample size falls below this share; 1 is always",
+        "bootstrap, staged: resample when the effective share falls below this; 1 is always",
         least=0,
         most=1,
     )
@@ -28,19 +28,22 @@ class FilterSettings(Settings):
         1.0, "`perceived_noise: auto` searches from half to twenty times this", above=0
     )
     jump_hazard: float | Literal["auto"] = setting(
-        "auto", "adaptive: jumps of the hidden parameters per unit of time", least=0
+        "auto", "adaptive, staged: jumps of the hidden parameters per unit of time", least=0
     )
     parameter_drift: float | Literal["auto"] = setting(
-        "auto", "adaptive: their drift in a unit of time, as a share of the prior", least=0, most=1
+        "auto",
+        "adaptive, staged: their drift in a unit of time, as a share of the prior",
+        least=0,
+        most=1,
     )
     effective_target: float = setting(
         1 / 3,
-        "adaptive: draw until the effective sample size is this share of `particles`",
+        "adaptive, staged: draw until the effective sample size is this share of `particles`",
         least=0,
         most=1,
     )
     particle_cap: float = setting(
-        30.0, "adaptive: but at most this many times `particles`", least=1, most=1000
+        30.0, "adaptive, staged: but at most this many times `particles`", least=1, most=1000
     )
     trigger: float = setting(
         0.0, "adaptive: assimilate on a surprise of this many deviations; 0 is always", least=0

@@ -26,7 +26,7 @@ def first_traits(model: Model[Any], settings: FilterSettings, rng: Generator) ->
     count, traits = settings.particles, {}
     if settings.perceived_noise == "auto" and settings.filter != "none":
         traits["noise"] = rng.random(count)
-    if settings.filter == "adaptive" and model.priors():
+    if settings.filter in ("adaptive", "staged") and model.priors():
         traits |= {"drift": rng.random(count), "jumps": np.zeros(count)}
     return traits
 

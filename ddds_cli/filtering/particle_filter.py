@@ -25,13 +25,14 @@ from ddds_cli.filtering.marginals import Marginals
 from ddds_cli.filtering.parameter_moves import advance_without_data
 from ddds_cli.filtering.resampling import systematic
 from ddds_cli.filtering.smoothing import History, Smoothed
+from ddds_cli.filtering.staged import Staged
 from ddds_cli.filtering.state import FilterState
 from ddds_cli.filtering.step import Report, Step
 from ddds_cli.filtering.weights import equal_weights
 
 __all__ = ["ParticleFilter", "Step"]
 
-METHODS = {"bootstrap": Bootstrap, "adaptive": Adaptive, "none": Bootstrap}
+METHODS = {"bootstrap": Bootstrap, "adaptive": Adaptive, "staged": Staged, "none": Bootstrap}
 _ROUNDING = 1e-9
 RECENT_STEPS = 50
 
@@ -172,7 +173,8 @@ class ParticleFilter(Generic[Cloud]):
 
         report.effective_sample_size = weighed.effective_size
         report.resampled |= ancestors is not None
-        report.particle_steps += len(weighed.shares)
+        report.particle_steps += len(weighed.shares) + state.extra_steps
+        state.extra_steps = 0
         if estimates and has_surplus:
             report.estimates = self.estimate()
         if due.concludes:

@@ -16,12 +16,16 @@ import numpy as np
 
 from ddds_cli.arrays import Floats
 from ddds_cli.contract.model import Cloud, Model
+from ddds_cli.contract.sensing import has_own_likelihood
+from ddds_cli.contract.settings import SettingError
 from ddds_cli.filtering import learning, likelihood
 from ddds_cli.filtering.bootstrap import Bootstrap
 from ddds_cli.filtering.due import Due
 from ddds_cli.filtering.filter_settings import MAX_PARTICLES
 from ddds_cli.filtering.heading import Guess, counts_so_far, run_and_guess
+from ddds_cli.filtering.parameter_moves import move_parameters
 from ddds_cli.filtering.resampling import Resampler, systematic
+from ddds_cli.filtering.smoothing import History
 from ddds_cli.filtering.state import FilterState
 from ddds_cli.filtering.weights import Weights, normalise
 
@@ -30,7 +34,17 @@ ENOUGH = 0.25  # if this share of the particles will keep their weight, one stag
 SCOUT_SHARE, LEAST_SCOUTS = 1 / 8, 64
 
 
+def require_stages(model: Model[Any]) -> None:
+    if type(model).clues is Model.clues or has_own_likelihood(model) or model.event_kinds:
+        cause = "`filter: staged` needs a network, or a model with `clues` and plain sensors."
+        raise SettingError("filter", cause, "Use `adaptive`.")
+
+
 class Staged(Bootstrap):
+    def prepare(self, model: Model[Cloud]) -> Model[Cloud]:
+        require_stages(model)
+        return model
+
     def advance_and_weigh(self, model: Model[Cloud], state: FilterState[Cloud], due: Due) -> float:
         whole, noise = due.observation, learning.typical_noise(state, self.settings)
         cuts = [whole.end - whole.span / 2**k for k in range(1, MOST_HALVINGS + 1)]
@@ -41,7 +55,7 @@ class Staged(Bootstrap):
             share = scouted.first_share
         total, _ = self._multiply(model, state, np.zeros(len(state.weights.logs)), share, {})
         if "jumps" in state.traits:
-            learning.move_parameters(model, self.settings, state, whole.span)
+            move_parameters(model, self.settings, state, whole.span)
 
         time, counts = whole.start, dict[str, Floats]()
         for cut in cuts:
@@ -64,15 +78,16 @@ class Staged(Bootstrap):
         state.weights = weights or state.weights
         return total + mass
 
-    def resampler(self, weights: Weights) -> Resampler:
-        return systematic
+    def resampler(self, weights: Weights) -> Resampler | None:
+        has_surplus = len(weights.shares) > self.settings.particles
+        return systematic if has_surplus else super().resampler(weights)
 
     def _scout(
         self, model: Model[Cloud], state: FilterState[Cloud], due: Due, halfway: float, noise: float
     ) -> Guess:
         """Try the first stage on a few particles, which are then dropped."""
         count = max(int(self.settings.particles * SCOUT_SHARE), LEAST_SCOUTS)
-        scouts = replace(state, history=type(state.history)())
+        scouts = replace(state, history=History())
         scouts.select(model, systematic(state.weights.shares, count, state.rng))
         state.extra_steps += count
         whole = due.observation

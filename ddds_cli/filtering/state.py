@@ -45,6 +45,7 @@ class FilterState(Generic[Cloud]):
     waiting: Waiting[Cloud] | None = None
     tallies: Tallies = field(default_factory=Tallies)
     inputs: Mapping[str, Any] = field(default_factory=dict)  # the values that are in force
+    extra_steps: int = 0  # of particles, in the earlier stages of the step in hand
 
     def descend(self, ancestors: Indices) -> None:
         """Note that the particles are now offspring of these former ones."""

@@ -30,8 +30,10 @@ from ddds_cli.live.scoring.truth import accuracy_of, check_truth, read_truth
 from ddds_cli.live.stored_run import stored_observations
 from ddds_cli.live.tracker import Tracker
 from ddds_cli.notices import Notices
+from ddds_cli.study.cautions import cautions_of
 from ddds_cli.study.choice import only_cell, open_study
 from ddds_cli.study.study import Study
+from ddds_cli.threads import using_threads
 from ddds_cli.twin.streams import Purpose, aside_stream
 from ddds_cli.twin.warm_up import warm_up
 
@@ -58,6 +60,7 @@ def assimilate(
     wait: bool = False,
     follow: bool = False,
     skip_bad_rows: bool = False,
+    jobs: int = 1,
     on_read: Callable[[Account], None] = lambda _: None,
     on_row: Callable[[Mapping[str, Any]], None] | None = None,
     on_notice: Callable[[str], None] = lambda _: None,
@@ -68,7 +71,8 @@ def assimilate(
     folder with the cell's twin run. `on_read` hears what was read: of files before the filter
     starts, and of a stream at its end.
     `out` is a file or a text stream, by default stdout. `what_if` changes the model's settings
-    for the forecast alone. The other arguments are the command's options; see docs/real-data.md.
+    for the forecast alone. `jobs` threads share a network's particles. The other arguments are the
+    command's options; see docs/real-data.md.
     """
     study = open_study(study)
     target = Path(out) if isinstance(out, str | PathLike) else out or sys.stdout
@@ -107,7 +111,10 @@ def assimilate(
         check_records(Path(records), tracker.filter.model)
         tracker.keep_records = kept.extend
 
-    with closing(run.output):
+    for caution in cautions_of(study):
+        notices.always(caution)
+
+    with closing(run.output), using_threads(jobs):
         run.resume()
         feed = None
         if is_stored:

@@ -12,6 +12,7 @@ from ddds_cli.runner.estimate import SweepEstimate, with_costs
 from ddds_cli.runner.prepared import Prepared, cloud_rows, trajectory_rows
 from ddds_cli.store.extension import corrections_between
 from ddds_cli.store.folder import ResultsFolder
+from ddds_cli.study.cautions import cautions_of
 from ddds_cli.text import counted, duration, size_text
 
 # Below these, no trial is made: a run's cost, with a built-in model and with a user's.
@@ -31,7 +32,8 @@ def forewarn(prepared: Prepared, estimate: SweepEstimate | None = None) -> list[
         except InputError:  # a trial failed; if the runs do too, they are recorded
             estimate = None
     costs = [*_of_time(prepared, estimate), *_of_room(prepared, estimate)] if estimate else []
-    return [*prepared.check_warnings, *_of_methods(prepared), *_of_cap(prepared), *costs]
+    warnings = dict.fromkeys([*prepared.check_warnings, *cautions_of(prepared.study)])
+    return [*warnings, *_of_methods(prepared), *_of_cap(prepared), *costs]
 
 
 def _is_large(prepared: Prepared) -> bool:
@@ -56,7 +58,7 @@ def _of_cap(prepared: Prepared) -> Iterator[str]:
     for cell, _ in prepared.plan.counts():
         settings = cell.filter_settings
         most = max(MAX_PARTICLES // settings.particles, 1)
-        if settings.filter == "adaptive" and most < int(settings.particle_cap):
+        if settings.filter in ("adaptive", "staged") and most < int(settings.particle_cap):
             yield (
                 f"With {settings.particles:,} particles, `particle_cap` acts as {most}, not "
                 f"{settings.particle_cap:g}: no step draws over {MAX_PARTICLES:,} particles."

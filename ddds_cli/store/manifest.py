@@ -13,6 +13,7 @@ from typing import Any, Self
 import yaml
 from pydantic import TypeAdapter
 
+from ddds_cli.contract.diagram import Diagram
 from ddds_cli.contract.outputs import Chart, Score
 from ddds_cli.contract.settings import Side, declared_settings
 from ddds_cli.store.corrections import CORRECTIONS
@@ -66,6 +67,7 @@ class Manifest:
     method_changes: list[str] = field(default_factory=list)  # between one run here and another
     sampled_cells: int = 0  # 0 for a full grid
     sampled_baselines: int = 0
+    diagram: Diagram | None = None
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -101,6 +103,7 @@ class Manifest:
             corrections=len(CORRECTIONS),
             sampled_cells=len(sampled),
             sampled_baselines=len({study.baseline_of(cell).id for cell in sampled}),
+            diagram=model.parts_diagram,
         )
 
     def levels(self, name: str) -> list[Any]:

@@ -17,6 +17,7 @@ from ddds_cli.contract.surroundings import Surroundings, placed, plain_calendar
 from ddds_cli.errors import suggest
 from ddds_cli.filtering.filter_settings import FilterSettings
 from ddds_cli.filtering.smoothing import MAX_REMEMBERED
+from ddds_cli.filtering.staged import require_stages
 from ddds_cli.models.registry import ModelSource
 from ddds_cli.notation.keys import match_key
 from ddds_cli.study.catalogue import FORECAST, SAME_AS_NOISE, SIDES, TwinSettings, keys_of
@@ -118,12 +119,14 @@ class Cell:
         # that is worth a few hundred particles.
         simulated = self.filter_settings.particles * schedule.horizon / usual_dt
         plain = (self.filter_settings.particles + 400) * schedule.steps + simulated / 2
-        return plain * (6 if self.filter_settings.filter == "adaptive" else 1)
+        return plain * (6 if self.filter_settings.filter in ("adaptive", "staged") else 1)
 
     def check(self) -> None:
         """Raise `SettingError` unless the values fit together."""
         schedule = self.twin_settings.schedule
         self.check_smoothing(schedule.horizon)
+        if self.filter_settings.filter == "staged":
+            require_stages(self.assumed_model)
         for model in (self.true_model, self.assumed_model):
             instruments(model)
             model.check_schedule(schedule)

@@ -153,6 +153,11 @@ def _model_source(
     top: Mapping[str, Entry], misplaced: Sequence[Text], start: Place, folder: Path
 ) -> ModelSource:
     if "model" not in top:
+        if any(match_key(key.text, ["stations"]) for key in misplaced):
+            remedy = (
+                f"Write a study with the line `model: {Path(start.source).name}`, and run that."
+            )
+            raise InputError("This is a network, not a study.", remedy, start)
         if misplaced:
             raise unknown_key(misplaced[0], TOP_KEYS, "A study starts with `model: queue`.")
         raise InputError("The study names no model.", "Add a line such as `model: queue`.", start)

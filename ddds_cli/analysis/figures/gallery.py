@@ -2,6 +2,7 @@
 
 from ddds_cli.analysis.figures.cost import cost_plots
 from ddds_cli.analysis.figures.factors import box_plots, heat_maps, share_bars
+from ddds_cli.analysis.figures.network import diagram_drawings
 from ddds_cli.analysis.figures.one_run import run_drawings
 from ddds_cli.analysis.figures.sampled import sample_plots
 from ddds_cli.analysis.findings import Findings
@@ -13,6 +14,7 @@ def sketches(folder: ResultsFolder, findings: Findings) -> list[Sketch]:
     of_scores = (share_bars, sample_plots, box_plots, heat_maps, cost_plots)
     return [
         *(sketch for kind in of_scores for sketch in kind(findings)),
+        *diagram_drawings(findings),
         *run_drawings(folder, findings),
     ]
 

@@ -56,7 +56,7 @@ def model_of(network: Network, name: str) -> type[NetworkModel]:
             "dt": dt,
             "grid_step": dt / 2,
             "horizon": _usual_horizon(network, dt),
-            "filter": "bootstrap",
+            "filter": "staged",
             "perceived_noise": "same",
             "resampling": "systematic",
         },

@@ -1,5 +1,6 @@
 """Networks from text, and their long-run behaviour."""
 
+from itertools import pairwise
 from textwrap import dedent
 
 import numpy as np
@@ -40,7 +41,7 @@ def history(model, edges, count=1, seed=1):
     """Per variable and sensor, an array with a row per step and a column per particle."""
     rng = np.random.default_rng(seed)
     cloud, rows = model.initial(count, rng), []
-    for start, end in zip(edges[:-1], edges[1:], strict=True):
+    for start, end in pairwise(edges):
         cloud = model.advance(cloud, start, end, rng)
         rows.append({**model.measure(cloud), **model.readings(cloud)})
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}

@@ -103,7 +103,8 @@ def test_erlang_a():
 def test_any_patience_follows_baccelli_and_hebuterne():
     text = """
     arrivals: {calls: {to: a, rate: 2.2}}
-    stations: {a: {servers: 4, time: {exponential: {mean: 2}}, patience: {uniform: {min: 0, max: 4}}}}
+    stations:
+      a: {servers: 4, time: {exponential: {mean: 2}}, patience: {uniform: {min: 0, max: 4}}}
     """
     waits = np.linspace(0, 30, 30_001)
     staying = np.clip(1 - waits / 4, 0, 1)

@@ -94,22 +94,23 @@ def test_the_likelihood_is_unbiased_even_with_few_particles(kind):
     assert abs(ratios.mean() - 1) < 3 * error < 0.2
 
 
+STAY = stats.lognorm(0.5, scale=40)
 STAYS = f"""
 time_unit: min
 stations:
   ward:
     servers: unlimited
     start: 15
-    time: {{lognormal: {{mean: {40 * np.exp(0.125)}, sd: {40 * (np.exp(0.5) - np.exp(0.25)) ** 0.5}}}}}
+    time: {{lognormal: {{mean: {STAY.mean()}, sd: {STAY.std()}}}}}
 sensors: {{heads: {{level: ward}}}}
 """
 
 
 def binomial_chain(observations):
-    stay, heads = stats.lognorm(0.5, scale=40), np.arange(16)
+    heads = np.arange(16)
     belief, total = np.eye(16)[15], 0.0
     for seen in observations:
-        kept = stats.binom.pmf(heads[:, None], heads, stay.sf(seen.end) / stay.sf(seen.start))
+        kept = stats.binom.pmf(heads[:, None], heads, STAY.sf(seen.end) / STAY.sf(seen.start))
         belief = kept @ belief * stats.norm.pdf(seen.values["heads"], heads, 0.5)
         total, belief = total + np.log(belief.sum()), belief / belief.sum()
     return total

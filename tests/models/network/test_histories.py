@@ -59,7 +59,7 @@ def test_no_job_is_made_or_lost_and_no_limit_is_passed():
     assert (np.cumsum(seen["came"] - seen["went"], axis=0) == seen["in_system"]).all()
     assert (np.cumsum(seen["into_b"] - seen["from_b"], axis=0) == seen["b"]).all()
     assert (seen["a"] + seen["b"] + seen["c"] == seen["in_system"]).all()
-    limits = {"b.waiting": 2, "b.busy": 3, "c": 2, "c.down": 1, "members.away": 4}
+    limits = {"b": 5, "b.busy": 3, "c": 2, "c.down": 1, "members.away": 4}
     assert {name: seen[name].max() for name in limits} == limits
     assert seen["a.blocked"].max() > 1
     assert 11 < seen["a.wait"].max() <= 12 and 11 < seen["a.longest_wait"].max() <= 12
