@@ -28,7 +28,7 @@ from ddds_cli.jit import is_running
 # without one. Each particle adds its own past steps, which it forgets over MEMORY_STEPS. The prior
 # is so weak that a few steps tell a calm system from a restless one.
 PRIOR_JUMPS, PRIOR_CALM_STEPS, MEMORY_STEPS = 0.25, 0.4, 200.0
-DRIFT_PER_STEP = LogUniform(0.001, 0.1)
+DRIFT_PER_STEP = LogUniform(0.0005, 0.1)
 
 
 class Move(NamedTuple):
