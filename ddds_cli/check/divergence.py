@@ -3,7 +3,8 @@
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import pairwise
+from functools import cache
+from itertools import pairwise, product
 from pathlib import PurePath
 from typing import Any
 
@@ -18,7 +19,10 @@ from ddds_cli.errors import InputError
 from ddds_cli.models.styles.running.model import Particles, RunningModel, stage_of
 
 PARENTS, COPIES, STEPS, AHEAD = 4, 5, 8, 3
+REACH_STEPS = (4, 48)  # the longer trial is for a setting that showed no effect in the short one
 LEAST_SHARE = 0.05  # of the variance of independent particles, that copies should reach
+
+Change = tuple[RunningModel, dict[str, Any]]  # other settings, and other hidden parameters
 
 
 @dataclass
@@ -101,34 +105,35 @@ def check_reach(trial: Trial) -> None:
     """`write` may set an attribute that the running model never looks at again."""
     if not isinstance(model := trial.model, RunningModel):
         return
-    times = trial.schedule(STEPS).edges.tolist()
-    parents = model.initial(2, trial.rng())
+    parents = model.initial(PARENTS, trial.rng())
+    simulator = stage_of(type(model)).simulator
 
-    def future(changed: RunningModel, hidden: dict[str, Any]) -> dict[str, Any]:
-        cloud, rng = changed.adopt_cloud(model.select(parents, np.arange(2)), model), trial.rng(8)
-        cloud = changed.assign(cloud, hidden)
-        rows = _paths(changed, cloud, times, rng)
-        agendas = [stage_of(type(model)).simulator.agenda(p.ward.world.clock) for p in cloud]
+    def future(steps: int, changed: RunningModel, hidden: dict[str, Any]) -> dict[str, Any]:
+        cloud = changed.adopt_cloud(model.select(parents, np.arange(PARENTS)), model)
+        times = trial.schedule(steps).edges.tolist()
+        rows = _paths(changed, changed.assign(cloud, hidden), times, trial.rng(8))
+        agendas = [simulator.agenda(particle.ward.world.clock) for particle in cloud]
         return {"rows": rows, "agenda": np.concatenate(agendas)}
 
-    usual = future(model, {})
+    usual = cache(lambda steps: future(steps, model, {}))
     for name, changes in _changes(model).items():
         try:
-            if any(first_difference(usual, future(*change)) for change in changes):
-                continue
-            trial.remarks.warn(
-                f"A change of `{name}` changed nothing in {len(times) - 1} steps. See that `write` "
-                "puts it where the running model looks; a resource needs `set_capacity`."
-            )
+            trials = product(REACH_STEPS, changes)
+            if not any(first_difference(usual(n), future(n, *change)) for n, change in trials):
+                trial.remarks.warn(
+                    f"A change of `{name}` changed nothing in "
+                    f"{trial.schedule(REACH_STEPS[-1]).steps} steps. See that `write` puts it "
+                    "where the running model looks; a resource needs `set_capacity`."
+                )
         except SettingError:
             trial.remarks.note(f"`{name}` cannot change during a run, as only `build` uses it.")
         except Exception:  # the value may be out of the model's range
             continue
 
 
-def _changes(model: RunningModel) -> dict[str, list[tuple[RunningModel, dict[str, Any]]]]:
-    changes: dict[str, list[tuple[RunningModel, dict[str, Any]]]] = {
-        name: [(model, {name: prior.ppf(np.full(2, rank))}) for rank in (0.05, 0.95)]
+def _changes(model: RunningModel) -> dict[str, list[Change]]:
+    changes: dict[str, list[Change]] = {
+        name: [(model, {name: prior.ppf(np.full(PARENTS, rank))}) for rank in (0.05, 0.95)]
         for name, prior in model.priors().items()
     }
     of_sensors = {name for sensor in declared_sensors(model).values() for name in sensor.settings}

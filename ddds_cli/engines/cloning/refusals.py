@@ -135,7 +135,7 @@ def _refuse_generator(generator: Any) -> CannotClone:
         return CannotClone(cause, remedy, Place(place.source, fault.line))
     return CannotClone(
         f"`{code.co_name}` is a generator whose source was not found among the model's modules.",
-        "Keep it in a file, and import its module at the top of the file that holds `build`.",
+        'Import its module in the file that holds `build`. Start a script by until_run("bank.py").',
         place,
     )
 

@@ -1,6 +1,7 @@
 """Running the model's own start-up code, a function or a script, up to where its clock starts."""
 
 import ast
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -120,10 +121,13 @@ def _script(stage: Stage | None, name: Any, caller: dict[str, Any]) -> "Script":
         raise InputError("`until_run` can start a script only while ddds runs the model.", remedy)
     is_module = isinstance(name, ModuleType)
     folder = Path(caller.get("__file__", "")).parent
-    label = stage.program.label(name) if is_module else Path(name).as_posix()
+    if is_module:
+        label = stage.program.label(name)
+    else:  # a checkpoint names it, and may be read in another folder
+        label = Path(os.path.relpath((folder / name).resolve(), folder.resolve())).as_posix()
     if label not in stage.scripts:
         namespace = vars(name) if is_module else caller
-        path = Path(namespace["__file__"]) if is_module else folder / name
+        path = Path(namespace["__file__"]) if is_module else folder / label
         if not path.is_file():
             remedy = "Give its path from the folder of this file, as plain text in the call."
             raise InputError(f"There is no script `{label}`.", remedy)

@@ -51,7 +51,7 @@ def gather(root: Path, main: str, installed: bool = False) -> Bundle:
             continue
         tree = _parse(files[name], root / name)
         waiting += [*_data_files(tree, name, root), *_scripts(tree, name, root)]
-        folders += [] if installed else _search_folders(tree, name, root)
+        folders += [] if installed else _search_folders(tree, name)
         for module, relative in _imports(tree, name):
             top = module.partition(".")[0]
             if relative or (top == only if installed else _is_local(top, root)):
@@ -151,30 +151,34 @@ def _files_of(module: str, root: Path) -> list[str]:
 
 
 def _scripts(tree: ast.Module, file: str, root: Path) -> Iterator[str]:
-    """Those that `until_run` is given."""
-    for call in _calls(tree, "until_run"):
-        name = getattr(call.args[0], "value", None)
-        if isinstance(name, str) and not PurePosixPath(name).is_absolute():
-            yield _data_file(name, file, root, Place(str(root / file), call.lineno))
+    """Those that `until_run` may be given: by a path in the call, or by one kept in a variable."""
+    given = [call.args[0] for call in _calls(tree, "until_run")]
+    kept = [node.value for node in ast.walk(tree) if given and isinstance(node, ast.Assign)]
+    paths = filter(None, (_path_in(node, file) for node in (*given, *kept)))
+    yield from (path for path in paths if path.endswith(".py") and is_file(root / path))
 
 
-def _search_folders(tree: ast.Module, file: str, root: Path) -> Iterator[str]:
+def _search_folders(tree: ast.Module, file: str) -> Iterator[str]:
     """Where else imports may look: this file's subfolder, and those that it puts on `sys.path`."""
-    here = PurePosixPath(file).parent
-    yield from [str(here)] if here.parts else []
-    for call in _calls(tree, "path.insert", "path.append"):
-        texts = [node for node in ast.walk(call) if isinstance(getattr(node, "value", 0), str)]
-        parts = [node.value for node in sorted(texts, key=lambda n: (n.lineno, n.col_offset))]  # type: ignore[attr-defined]
-        folder = here.joinpath(*parts)
-        if folder.parts and "." not in str(folder) and not folder.is_absolute():
-            yield str(folder)
+    added = (_path_in(call, file) for call in _calls(tree, "path.insert", "path.append"))
+    yield from (path for path in (file.rpartition("/")[0], *added) if path and "." not in path)
+
+
+def _path_in(expression: ast.AST, file: str) -> str | None:
+    """Its pieces of text, joined as in `HERE / "src" / "bank.py"`, if that stays in the folder."""
+    constants = [node for node in ast.walk(expression) if isinstance(node, ast.Constant)]
+    constants.sort(key=lambda node: (node.lineno, node.col_offset))
+    texts = [node.value for node in constants if isinstance(node.value, str)]
+    path = PurePosixPath(file).parent.joinpath(*texts)
+    return None if path.is_absolute() or ".." in path.parts else str(path)
 
 
 def _calls(tree: ast.Module, *names: str) -> Iterator[ast.Call]:
     for node in ast.walk(tree):
-        is_named = isinstance(node, ast.Call) and isinstance(node.func, ast.Name | ast.Attribute)
-        if is_named and node.args and ast.unparse(node.func).endswith(names):  # type: ignore[attr-defined]
-            yield node  # type: ignore[misc]
+        match node:
+            case ast.Call(ast.Name() | ast.Attribute() as function, [_, *_]):
+                if ast.unparse(function).endswith(names):
+                    yield node
 
 
 def _data_files(tree: ast.Module, file: str, root: Path) -> Iterator[str]:

@@ -191,6 +191,16 @@ class Place:
 Visit = collections.namedtuple("Visit", "place notes")
 
 
+class Dotted(dict):
+    __getattr__ = dict.__getitem__
+
+
+class Both(dict):
+    def __init__(self, **items):
+        super().__init__(items)
+        self.__dict__ = self
+
+
 def structures(env, roll, log):
     class Walker:  # it closes over `env`
         steps = 0
@@ -217,13 +227,15 @@ def structures(env, roll, log):
             walker = Walker()
             walker.route = [Visit(Place(name), notes) for name in "ab"]
             yield env.process(walker.walk())
-            log.append(notes[-1])
+            options["both"]["walks"] += 1
+            log.append((notes[-1], options.both.walks))
 
     rota, counts, recent = (
         {"early": 1, "late": 2},
         collections.Counter(),
         collections.deque(maxlen=3),
     )
+    options = Dotted(both=Both(walks=0))
     heap, notes, grid = [], [], np.zeros((2, 3))
     row, table = grid[1], pd.DataFrame({"time": [0.0, 0.0]})
     env.process(start())

@@ -45,7 +45,16 @@ class _StandIn:
     def __new__(cls, *seeds: Any, **options: Any) -> Any:
         if Tracking.seeds is not None:
             Tracking.seeds += [each for each in (*seeds, *options.values()) if type(each) is int]
-        return cls.instance
+        return cls.instance if "instance" in vars(cls) else cls._made()
+
+    @classmethod
+    def _made(cls) -> Any:
+        """Also for a subclass that a script defines."""
+        real: Any = next(base for base in cls.__mro__ if not issubclass(base, _StandIn))
+        new = real.__new__(cls)
+        if real is not random.Random:
+            real.__init__(new, _bits)
+        return new
 
     def __init__(self, *seeds: Any, **options: Any) -> None:
         pass
@@ -99,9 +108,7 @@ def _remembering(name: str, sample: Callable[..., Any]) -> Callable[..., Any]:
 def _equip(kind: Any, source: Any, laws: str) -> Any:
     for law in laws.split():
         setattr(kind, law, _remembering(f"{kind.__name__}.{law}", getattr(source, law)))
-    kind.instance = source.__new__(kind)
-    if source is not _python:
-        type(source).__init__(kind.instance, _bits)
+    kind.instance = kind._made()
     return kind.instance
 
 

@@ -88,7 +88,7 @@ class Log(OpenLog):
         return other + list(self)
 
     def opened(self) -> list[Any]:
-        self.due = 2 * len(self)  # a list that is read all the time is rarely packed in vain
+        self.due = 2 * len(self) + LONG  # so a list that is often read is rarely packed in vain
         self.archive.restore()
         return self
 

@@ -63,14 +63,21 @@ def _base_of(container: Any) -> Any:
 def _container_parts(value: Any) -> Parts:
     base = _base_of(value)
     items = list(base.items(value) if isinstance(value, dict) else base.__iter__(value))
-    extra = getattr(value, "maxlen" if base is deque else "default_factory", None)
-    return Parts(blank, (type(value),), _fill_container, (items, extra, attributes(value)))
+    extra = (
+        value.maxlen if base is deque else value.default_factory if base is defaultdict else None
+    )
+    # Some let their items serve as attributes, by `self.__dict__ = self`.
+    own = None if type(value).__dictoffset__ and vars(value) is value else attributes(value)
+    return Parts(blank, (type(value),), _fill_container, (items, extra, own))
 
 
 @named
-def _fill_container(value: Any, state: tuple[list[Any], Any, dict[str, Any]]) -> None:
+def _fill_container(value: Any, state: tuple[list[Any], Any, Any]) -> None:
     (items, extra, own), base = state, _base_of(value)
-    set_attributes(value, own)
+    if own is None:
+        object.__setattr__(value, "__dict__", value)
+    else:
+        set_attributes(value, own)
     if base is OrderedDict:
         for key, item in items:
             base.__setitem__(value, key, item)

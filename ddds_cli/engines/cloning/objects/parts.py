@@ -72,7 +72,7 @@ def blank(kind: Any) -> Any:
 
 
 def attributes(value: Any) -> dict[str, Any]:
-    found = dict(getattr(value, "__dict__", ()))
+    found = dict(vars(value)) if type(value).__dictoffset__ else {}
     for name in _outside_dictionary(value):
         try:
             found[name] = object.__getattribute__(value, name)

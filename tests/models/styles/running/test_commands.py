@@ -42,6 +42,9 @@ def test_treat_sim_runs_unchanged(ddds, write_study):
 def test_a_script_resumes_from_a_checkpoint_in_another_folder(ddds, tmp_path):
     succeeding(ddds, "init", "line")
     Path("line.yaml").write_text(f"model: line.py:Line\n{SMALL}")
+    beside = 'until_run(Path(__file__).parent / "line_plant.py")'
+    adapter = Path("line.py").read_text().replace('until_run("line_plant.py")', beside)
+    Path("line.py").write_text(f"from pathlib import Path\n{adapter}")
     rows = succeeding(ddds, "emulate", "line.yaml", "--speed", 0).stdout.splitlines(keepends=True)
     Path("all.csv").write_text("".join(rows))
     Path("half.csv").write_text("".join(rows[: len(rows) // 2 + 1]))
@@ -143,3 +146,8 @@ def test_dask_threads_give_the_same_results(ddds, write_study):
         )
     one, other = (pd.read_parquet(f"{out}/study/runs") for out in ("results", "dask"))
     assert sorted(one.rmse_seen) == sorted(other.rmse_seen)
+
+
+def test_the_manual_shows_the_adapter_that_is_tested():
+    adapter = (ROOT / "benchmarks/unchanged/treatment.py").read_text()
+    assert adapter in next(ROOT.glob("docs/**/simpy.md")).read_text("utf-8")
