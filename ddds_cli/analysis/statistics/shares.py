@@ -15,6 +15,7 @@ from ddds_cli.analysis.statistics.intervals import ALPHA, adjusted, is_constant
 from ddds_cli.arrays import Floats
 
 RESAMPLES = 1000
+SKEW_DOUBT = 2  # a sample understates the skew of heavy tails, most where it misleads
 _NUMBERS_AT_ONCE = 2_000_000
 
 
@@ -97,10 +98,14 @@ def p_value(effect: Floats, scale: float) -> float:
     if size <= rounding or spread <= rounding:
         return float(size <= rounding)
     products = residuals @ residuals.T if len(effect) < count else residuals.T @ residuals
-    freedom = spread**2 / np.square(products).sum()
     along = centre @ residuals
-    lean = max(-(along**3).sum(), 0) / max(along @ along, rounding**2)
-    f_ratio = count * size / (spread / (count - 1) + lean)
+    # The extra spread lies along the effect alone, so it also takes degrees of freedom away.
+    extra = SKEW_DOUBT * (count - 1) * max(-(along**3).sum(), 0) / max(along @ along, rounding**2)
+    unevenness = np.square(products).sum() + extra * (extra + 2 * along @ along / size)
+    freedom, f_ratio = (
+        (spread + extra) ** 2 / unevenness,
+        count * (count - 1) * size / (spread + extra),
+    )
     return float(special.fdtrc(freedom, freedom * (count - 1), f_ratio))
 
 
