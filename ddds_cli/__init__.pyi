@@ -38,6 +38,8 @@ from .filtering.filter_settings import FilterSettings as FilterSettings
 from .filtering.marginals import Estimate as Estimate
 from .filtering.particle_filter import ParticleFilter as ParticleFilter
 from .filtering.particle_filter import Step as Step
+from .fitting.discovery.result import Discovery as Discovery
+from .fitting.discovery.run import discover as discover
 from .fitting.estimates import FitProgress as FitProgress
 from .fitting.result import Fit as Fit
 from .fitting.run import fit as fit

@@ -26,9 +26,16 @@ from ddds_cli.data.tables.table import Data, Table, find_sources, names_in, rere
 from ddds_cli.data.timeline import NEAR_ZERO_STEPS, start_of
 from ddds_cli.data.times import MICRO, Times
 from ddds_cli.errors import Fatal, InputError, Place
+from ddds_cli.notation.keys import fold
 from ddds_cli.notices import Notices
 from ddds_cli.study.data_section import DataOptions, Names
 from ddds_cli.study.study import Study
+
+IN_SYSTEM = "in_system"
+_ALSO_IN_SYSTEM = (
+    *("number_in_system", "number_in_the_system", "occupancy", "present", "census", "wip"),
+    *("work_in_progress", "queue_length"),
+)
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,8 @@ class _TruthColumns:
             found = [
                 name for name in self.names if headings.name(name, [name]) or _own(headings, name)
             ]
+            if IN_SYSTEM in self.names and not found and headings.name(IN_SYSTEM, _ALSO_IN_SYSTEM):
+                found = [IN_SYSTEM]
             if found and headings.name_time():
                 layout = headings.layout("truth", ["time"])
                 if not unmet(mapped, mapped.keys() & {"date"}, layout):
@@ -105,6 +114,16 @@ def read_truths(
     table = _table(study, data, names, clock, notices)
     if not prepare(table, clock, dt, notices):
         raise located(table.columns.no_column(None, ()), Place(table.parts[0].name))
+    layout = table.heading.layout
+    if (
+        layout
+        and IN_SYSTEM in layout.positions
+        and fold(layout.column(IN_SYSTEM)) in _ALSO_IN_SYSTEM
+    ):
+        notices.always(
+            f"The true values in `{layout.column(IN_SYSTEM)}` are taken for `{IN_SYSTEM}`: all "
+            "jobs, waiting or in service. If they mean another variable, give them its name."
+        )
     if position:
         _borrow_spelling(clock, position.clock)
     items: Iterable[Item] = table.rows(report)

@@ -140,12 +140,15 @@ def _occupancies(frame: "pd.DataFrame", study: Study) -> dict[str, Staircase]:
         )
     }
     if "activity" in frame:
-        if "entered" not in frame:  # a case waits for an operation from the end of the one before
-            order = begun.sort_values(kind="stable").index
-            before = ended[order].groupby(by_case, observed=True).shift()
-            begun = begun.mask(before.reindex(begun.index) < begun, before)
+        order = begun.sort_values(kind="stable").index
+        before = ended[order].groupby(by_case, observed=True).shift().reindex(begun.index)
+        free, named = begun.mask(before < begun, before), set(map(_plain, study.model.variables))
         for activity, rows in frame.groupby("activity", observed=True).groups.items():
-            stays.setdefault(_plain(str(activity)), (begun[rows], ended[rows]))
+            name = _plain(str(activity))
+            # A case waits from the end of the operation before, unless that is told apart.
+            is_apart = "entered" in frame or f"before_{name}" in named
+            stays.setdefault(name, ((begun if is_apart else free)[rows], ended[rows]))
+            stays.setdefault(f"before_{name}", (free[rows], begun[rows]))
     model = study.model
     wanted = [*model.variables, *(name for name in model.sensors if name not in model.counters)]
     meant = {name: _plain(model.log_names.get(name, name)) for name in wanted}

@@ -68,7 +68,8 @@ class _Table:
     """Arrivals and the time in which they could come, by fold and slot of the week."""
 
     def __init__(self, times: Floats, clock: Clock) -> None:
-        self._clock, self._lengths = clock, np.diff(clock.edges)
+        is_recorded = ~np.isin(clock.slots(clock.middles) // SLOTS_PER_DAY, clock.gaps)
+        self._clock, self._lengths = clock, np.diff(clock.edges) * is_recorded
         self._slots = clock.slots(clock.middles) % SLOTS_PER_WEEK
         period = SLOTS_PER_DAY
         self._by_lot = not clock.repeats(period)

@@ -12,6 +12,7 @@ SLOTS_PER_HOUR = 4  # timetables change on the quarter hour
 SLOTS_PER_DAY = 24 * SLOTS_PER_HOUR
 SLOTS_PER_WEEK = 7 * SLOTS_PER_DAY
 MOST_DAYS = 20_000  # beyond it, plain numbers are unlikely to be in the unit that was assumed
+BUSY_DAY = 50  # times in the log
 FOLDS = 5  # not 7, so that a weekday is in another fold each week
 TWO_WEEKS = 13  # days from the first arrival to the last
 
@@ -20,16 +21,21 @@ _USUAL_SECONDS = (DAY, HOUR, 900, 300, 60, 1, 0.1, 0.01, 0.001)
 
 @dataclass(frozen=True)
 class Clock:
-    """`first` and `last` are the first and the last arrival."""
+    """`first` and `last` are the first and the last arrival. `gaps` are days without a record."""
 
     calendar: Calendar
     first: float
     last: float
     resolution: float
+    gaps: tuple[int, ...] = ()
 
     @property
     def length(self) -> float:
         return self.last - self.first
+
+    @property
+    def recorded(self) -> float:
+        return self.length - len(self.gaps) * self.day
 
     @property
     def day(self) -> float:
@@ -75,12 +81,35 @@ class Clock:
         return self.slots(times) // SLOTS_PER_DAY % FOLDS
 
     def repeats(self, period: int) -> bool:
-        return self.days >= (TWO_WEEKS if period == SLOTS_PER_WEEK else 1.3)
+        return self.recorded / self.day >= (TWO_WEEKS if period == SLOTS_PER_WEEK else 1.3)
 
     @cached_property
     def _shifts(self) -> tuple[Floats, Floats]:
         starts, _, hours = np.array(self.calendar.stretches(self.first, self.last)).T
         return starts, np.unwrap((hours - starts / self.calendar.hour) % 168, period=168)
+
+
+def gaps_in(times: Floats, clock: Clock) -> tuple[int, ...]:
+    """Days on which nothing happens, though much does on that weekday in other weeks.
+
+    They are holidays, or missing from the record. So is any silence of a week in a busy log.
+    """
+    if not clock.tells_days or clock.days < 7:
+        return ()
+    days = clock.slots(times[(times >= clock.first) & (times <= clock.last)]) // SLOTS_PER_DAY
+    counts = np.bincount(days - days.min())
+    weekdays = np.arange(len(counts)) % 7
+    is_silent = counts == 0
+    busy = [counts[(weekdays == day) & ~is_silent] for day in range(7)]
+    usual = np.array([np.median(one) if len(one) else 0 for one in busy])
+    # A weekday that is closed in most of the weeks that have a record is simply closed.
+    has_record = np.convolve(~is_silent, np.ones(7), "same") > 1
+    open_share = np.bincount(weekdays, ~is_silent, 7) / np.bincount(weekdays, has_record, 7).clip(1)
+    is_gap = is_silent & (usual[weekdays] >= BUSY_DAY) & (open_share[weekdays] >= 0.5)
+    if np.median(counts[~is_silent]) >= BUSY_DAY:
+        for start in np.flatnonzero(np.convolve(is_silent, np.ones(7), "valid") == 7):
+            is_gap[start : start + 7] = True
+    return tuple((np.flatnonzero(is_gap) + days.min()).tolist())
 
 
 def resolution_of(times: Floats, unit_seconds: float) -> float:

@@ -56,7 +56,7 @@ def compare(
     def mean_number(begun: Any, ended: Any) -> float:
         return (
             float((np.minimum(ended, clock.last) - np.minimum(begun, clock.last)).sum())
-            / clock.length
+            / clock.recorded
         )
 
     places = {}
@@ -71,7 +71,7 @@ def compare(
     stays = np.minimum(visits.went, visits.end) - visits.came
     span, per = (clock.day, "day") if clock.tells_days else (1.0, model.time_unit)
     whole = {
-        f"jobs per {per}": _compared(len(stays) / clock.length * span, came / length * span),
+        f"jobs per {per}": _compared(len(stays) / clock.recorded * span, came / length * span),
         IN_SYSTEM: _compared(mean_number(visits.came, visits.went), levels["in_system"]),
         f"{STAY} ({model.time_unit})": _compared(
             stays.sum() / np.isfinite(visits.went).sum(),

@@ -8,7 +8,7 @@ import numpy as np
 
 from ddds_cli.contract.calendar import DAYS
 from ddds_cli.fitting.discovery.classes import ALL
-from ddds_cli.fitting.discovery.clock import SLOTS_PER_DAY, TWO_WEEKS
+from ddds_cli.fitting.discovery.clock import SLOTS_PER_DAY, SLOTS_PER_WEEK
 from ddds_cli.fitting.discovery.comparison import Compared
 from ddds_cli.fitting.discovery.layout import digits
 from ddds_cli.fitting.discovery.network_file import mean_text
@@ -80,7 +80,7 @@ def _cautions(
         )
     if clock.tells_hours and clock.days < 0.95:
         yield "The log covers less than a day. The other hours get its mean rate of arrivals."
-    elif clock.tells_days and clock.calendar.origin and clock.days < TWO_WEEKS:
+    elif clock.tells_days and clock.calendar.origin and not clock.repeats(SLOTS_PER_WEEK):
         seen = set((clock.slots(clock.middles) // SLOTS_PER_DAY % 7).tolist())
         unseen = ", ".join(name.title() for day, name in enumerate(DAYS) if day not in seen)
         yield "It takes two weeks to tell weekdays apart." + (unseen and f" Not seen: {unseen}.")

@@ -15,7 +15,7 @@ from ddds_cli.data.operations import Log, read_log
 from ddds_cli.data.tables.account import Account
 from ddds_cli.data.tables.table import Data, names_in
 from ddds_cli.errors import InputError, Place
-from ddds_cli.fitting.discovery.clock import Clock, resolution_of
+from ddds_cli.fitting.discovery.clock import Clock, gaps_in, resolution_of
 from ddds_cli.fitting.discovery.comparison import compare, with_gauges
 from ddds_cli.fitting.discovery.names import plain_words
 from ddds_cli.fitting.discovery.network_file import network_text
@@ -36,6 +36,7 @@ from ddds_cli.notices import Notices
 from ddds_cli.store.parts import replace_atomically
 from ddds_cli.study.data_section import DataSection, is_data_key, read_data_section
 from ddds_cli.study.reader import load_study, parse_override
+from ddds_cli.text import counted
 
 LEAST_JOBS = 10
 MOST_STEPS = 1_000_000
@@ -78,6 +79,8 @@ def discover(
     step = usual_dt(visits, clock) if dt is None else _step(dt, reading)
     for note in visits.notes:
         notices.always(note)
+    if clock.gaps:
+        notices.always(f"{counted(len(clock.gaps), 'day')} without a row: taken as not recorded.")
     system = system_of(visits, clock)
     period, file = period_of(system, step), Path(names_in(log)[0])
     name = plain_words(file.name.partition(".")[0])[:40].strip(" -").replace(" ", "_") or "log"
@@ -159,9 +162,10 @@ def _reading(log: Log, unit: str, place: Place) -> Reading:
     times = log.frame.reindex(columns=_STAGES).to_numpy(float).ravel()
     calendar = log.calendar or Calendar(None, UNITS[unit])
     first, last = float(visits.came.min()), float(visits.came.max())
-    return Reading(
-        log, visits, Clock(calendar, first, last, resolution_of(times, UNITS[unit])), unit
-    )
+    clock = Clock(calendar, first, last, resolution_of(times, UNITS[unit]))
+    if np.mean(np.minimum(visits.went, visits.end) - visits.came) < clock.day / 2:
+        clock = replace(clock, gaps=gaps_in(times, clock))
+    return Reading(log, visits, clock, unit)
 
 
 def _step(dt: str | float, reading: Reading) -> float:

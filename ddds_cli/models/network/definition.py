@@ -88,9 +88,10 @@ def _usual_horizon(network: Network, dt: float) -> float:
 
 
 def _log_names(network: Network) -> dict[str, str]:
-    """The sensors that read all the jobs at a station, or in the system."""
-    return {
-        name: first.place or "in_system"
+    """The sensors that read all the jobs at a station or in the system, and a lone station."""
+    lone = {network.stations[0].name: "in_system"} if len(network.stations) == 1 else {}
+    return lone | {
+        name: lone.get(first.place, first.place or "in_system")
         for name, (first, *others) in network.meanings.items()
         if name in network.sensors and first.what == "present" and not (first.group or others)
     }
