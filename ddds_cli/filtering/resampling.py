@@ -98,6 +98,7 @@ def _pick_by_guide(
         for draw in range(draws):
             index = uint64(cloud * draws + draw)
             found = uint64(guide[uint32(points[index] * slots)])
+            found += uint64(cumulative[found] <= points[index])  # mostly enough, and no branch
             while cumulative[found] <= points[index]:
                 found += uint64(1)
             ancestors[index] = found

@@ -50,7 +50,9 @@ def normalise_rows(logs: Floats, peaks: Floats) -> tuple[Floats, Floats, Floats]
     `peaks` are the rows' greatest values, and must be finite.
     """
     shares = np.exp(logs - peaks[:, None])
-    totals, squares = shares.cumsum(axis=1)[:, -1], np.add.reduce(shares * shares, axis=1)
+    # Down the columns numpy adds in order, as `cumsum` does, but for all of them at once.
+    totals = np.add.reduce(shares.T.copy()) if len(shares) > 1 else shares.cumsum()[-1:]
+    squares = np.add.reduce(shares * shares, axis=1)
     shares *= 1 / totals[:, None]
     log_totals = list(map(log, totals.tolist()))  # numpy's own may round otherwise
     return shares, totals * totals / squares, peaks + log_totals

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.random import Generator
 
-from ddds_cli.contract.lockstep import InLockstep, NotInLockstep, allows_lockstep
+from ddds_cli.contract.lockstep import InLockstep, Reports, allows_lockstep
 from ddds_cli.filtering.lockstep import LockstepFilter, is_plain
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study, StudyOptions
@@ -54,12 +54,12 @@ def run_in_lockstep(
     schedule = twin.schedule
     truths = world.simulate_runs(schedule, rngs(Purpose.TRUTH))
     plays = [
-        Played(world, truth, world.observe(truth, schedule, twin.noise, rng))
+        Played(
+            world, truth, Reports(schedule, world.observe_columns(truth, schedule, twin.noise, rng))
+        )
         for truth, rng in zip(truths, rngs(Purpose.SENSORS), strict=True)
     ]
-    pattern, seen = plays[0].observations, sensor_values(plays)  # sensors report alike in all runs
-    if any(observation.pending for observation in pattern):
-        raise NotInLockstep("A counter covers several steps.")
+    pattern, seen = plays[0].observations, sensor_values(plays)  # all runs report at the same steps
 
     truth = true_values(plays, variables, schedule.edges[1:])
     particle_filter = LockstepFilter(model, settings, rngs(Purpose.FILTER))

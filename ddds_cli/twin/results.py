@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ddds_cli.arrays import Floats
+from ddds_cli.contract.lockstep import Reports
 from ddds_cli.contract.model import Columns, Evidence, Model, Truth
 from ddds_cli.contract.observation import Event, Observation
 from ddds_cli.contract.outputs import Outcome
@@ -49,11 +51,17 @@ def true_values(plays: Sequence[Played], variables: Sequence[str], times: Floats
 
 def sensor_values(plays: Sequence[Played]) -> Columns:
     """Per sensor, a row for each run. It is NaN where the sensor reported nothing."""
-    reports = [one.values for played in plays for one in played.observations]
     return {
-        name: np.array([one.get(name, np.nan) for one in reports], float).reshape(len(plays), -1)
+        name: np.array([_reported(played.observations, name) for played in plays], float)
         for name in plays[0].world.sensors
     }
+
+
+def _reported(observations: Sequence[Observation], name: str) -> ArrayLike:
+    if not isinstance(observations, Reports):
+        return [one.values.get(name, np.nan) for one in observations]
+    columns = observations.columns
+    return columns[name] if name in columns else np.full(len(observations), np.nan)
 
 
 def results_of(
@@ -108,5 +116,7 @@ def _filter_diagnostics(steps: Columns, settings: FilterSettings) -> list[dict[s
 
 
 def _event_columns(observations: Sequence[Observation]) -> Mapping[str, Any]:
+    if isinstance(observations, Reports):
+        return {}
     events = [event for one in observations if one.events for event in one.events]
     return dict(zip(Event._fields, zip(*events, strict=True), strict=True)) if events else {}

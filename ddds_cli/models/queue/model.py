@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.random import Generator
 
 from ddds_cli.arrays import Floats
 from ddds_cli.contract.inputs import input_changes, inputs_at
-from ddds_cli.contract.lockstep import InLockstep, Seen
+from ddds_cli.contract.lockstep import InLockstep, Reports, Seen
 from ddds_cli.contract.model import Columns, Evidence
 from ddds_cli.contract.observation import Observation
 from ddds_cli.contract.outputs import Outcome, Score
@@ -241,23 +240,23 @@ class Queue(InLockstep[QueueCloud]):
             later = low + reflected_walk(start - low, increments, high - low)
         else:
             later = for_rates.uniform(low, high, shape)
-        return RatePath(changes, np.vstack([start, later]))
+        return RatePath(changes, np.concatenate([start[None], later]))
 
     def observe(
         self, truth: QueueTruth, schedule: Schedule, noise: float, rng: Generator
     ) -> list[Observation]:
-        exact, edges = truth.readings_over(schedule.edges), schedule.edges.tolist()
-        counts = np.array([exact.get(name, np.zeros(schedule.steps)) for name in COUNTERS]).T
+        return Reports(schedule, self.observe_columns(truth, schedule, noise, rng)).observations
+
+    def observe_columns(
+        self, truth: Any, schedule: Schedule, noise: float, rng: Generator
+    ) -> Columns:
+        exact, used = truth.readings_over(schedule.edges), sensors_in_use(self)
         deviation = float(self.sensor_deviation(noise, schedule.dt))
-        noisy = (counts + whole_number_noise(deviation, counts.shape, rng)).astype(float)
-        seen, used = dict(zip(COUNTERS, noisy.T.tolist(), strict=True)), sensors_in_use(self)
+        errors = whole_number_noise(deviation, (schedule.steps, len(COUNTERS)), rng).T + 0.0
+        seen = {name: exact.get(name, 0) + errors[row] for row, name in enumerate(COUNTERS)}
         if LENGTH in used:
-            gauge = instruments(self)[LENGTH]
-            seen[LENGTH] = gauge.draw(exact[LENGTH], noise, schedule.dt, rng).tolist()
-        return [
-            Observation(start, end, {name: seen[name][step] for name in used})
-            for step, (start, end) in enumerate(pairwise(edges))
-        ]
+            seen[LENGTH] = instruments(self)[LENGTH].draw(exact[LENGTH], noise, schedule.dt, rng)
+        return {name: seen[name] for name in used}
 
     def score(self, evidence: Evidence) -> Outcome:
         means = {"rate_rmse": "rmse", "grid_rate_rmse": "grid_rmse", "rate_coverage": "coverage"}

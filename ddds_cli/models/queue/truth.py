@@ -22,7 +22,7 @@ class RatePath:
     rates: Floats
 
     def at(self, times: Floats) -> Floats:
-        return self.rates[np.searchsorted(self.changes, times, side="left")]
+        return self.rates[self.changes.searchsorted(times, side="left")]
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ class QueueTruth:
     def totals_at(self, times: Floats) -> Columns:
         """Arrivals and departures since time 0."""
         return {
-            "arrivals": np.searchsorted(self.arrival_times, times, side="right"),
-            "departures": np.searchsorted(self.departure_times, times, side="right"),
+            "arrivals": self.arrival_times.searchsorted(times, side="right"),
+            "departures": self.departure_times.searchsorted(times, side="right"),
         }
 
     def readings_over(self, edges: Floats) -> Columns:
-        counts = {name: np.diff(totals) for name, totals in self.totals_at(edges).items()}
+        counts = {name: totals[1:] - totals[:-1] for name, totals in self.totals_at(edges).items()}
         return {**self.values_at(edges[1:]), **counts}
 
     def values_at(self, times: Floats) -> Columns:
