@@ -19,13 +19,14 @@ def starters() -> dict[str, list[Path]]:
     files = [*sorted(bundled_folder("examples").glob("*.yaml")), *configs]
     studies = [file for file in files if not file.name.endswith(NETWORK_ENDING)]
     return {
-        study.stem: [study, *filter(Path.exists, _models_of(study))]
+        study.stem: [study, *_models_of(study)]
         for study in sorted(studies, key=lambda study: study.stem != DEFAULT_STARTER)
     }
 
 
 def _models_of(study: Path) -> list[Path]:
-    return [study.with_suffix(".py"), study.with_name(study.stem + NETWORK_ENDING)]
+    patterns = (f"{study.stem}*.py", study.stem + NETWORK_ENDING)
+    return sorted(file for pattern in patterns for file in study.parent.glob(pattern))
 
 
 def summary(study: Path) -> str:

@@ -108,8 +108,10 @@ class NetworkModel(Model[Particles]):
         return replace(cloud, ranks={**cloud.ranks, **ranks}, waits={})
 
     def adopt_cloud(self, cloud: Particles, former: "NetworkModel") -> Particles:
+        starts = {own.start for s in self.network.stations for own in s.services.values()}
         for name, value in self.values.items():
-            if value != former.values[name] and (name == "warm_up" or ".start." in f"{name}."):
+            is_start = name == "warm_up" or starts & {name, name.rpartition(".")[0]}
+            if value != former.values[name] and is_start:
                 cause = f"`{name}` says how the network starts, so it cannot change later."
                 raise SettingError(name, cause, "Give it under `set:`.")
         return replace(cloud, waits={})

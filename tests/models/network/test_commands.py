@@ -84,7 +84,7 @@ def test_an_input_drives_the_truth_and_the_filter(ddds, clinic):
 
 def stamped(rows):
     times = pd.date_range("2024-03-05 07:40", periods=rows, freq="10min")
-    lines = [f"{time},3,{k % 3},{'' if k % 2 else 2},{3 + k // 5}" for k, time in enumerate(times)]
+    lines = [f"{time},3,{k % 3},{'' if k % 2 else 2},{3 + k // 9}" for k, time in enumerate(times)]
     return "\n".join(["time,arrivals,departures,at_doctor,staff", *lines, ""])
 
 
@@ -109,11 +109,10 @@ def test_a_checkpoint_with_the_clock_an_input_and_a_what_if(ddds, clinic, kind):
 
 def test_a_slow_counter_beside_quick_ones(ddds, clinic):
     slow = CLINIC.replace("{count: walk_in}", "{count: walk_in, every: 30}")
-    study = clinic("noise: 0.3", "sweep: {sensors: [[arrivals, departures], []]}", slow)
+    study = clinic("noise: 0.3, sensors: [arrivals, departures]", network=slow)
     assert ddds("sweep", study, "--set", "particles=300").exit_code == 0
-    used = pd.read_parquet("results/study/runs").query("sensors != '[]'").run_id
     paths = pd.read_parquet("results/study/trajectories")
-    told = paths[paths.run_id.isin(used) & (paths.variable == "in_system") & (paths.time % 30 == 0)]
+    told = paths[(paths.variable == "in_system") & (paths.time % 30 == 0)]
     assert (told.truth - told.estimate).abs().mean() < 0.8
 
 
