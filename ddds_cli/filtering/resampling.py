@@ -10,13 +10,13 @@ from typing import Literal
 import numpy as np
 from numpy import uint32, uint64
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from ddds_cli import jit
 from ddds_cli.arrays import Floats, Indices
 
 Scheme = Literal["multinomial", "systematic", "stratified", "residual"]
 Resampler = Callable[[Floats, int, Generator], Indices]
+_MANY_POINTS = 1000
 
 
 def multinomial(weights: Floats, count: int, rng: Generator) -> Indices:
@@ -55,29 +55,51 @@ def pick(weights: Floats, points: Floats) -> Indices:
     Both may have a row per cloud. Rounding may leave the total just under a point; that point goes
     to the last possible particle.
     """
-    ancestors, count = np.empty(points.shape, np.int64), weights.shape[-1]
+    count = weights.shape[-1]
     if jit.is_running():
-        cumulative, guide = np.empty(count), np.empty(2 * count + 2, uint32)
-        flat = weights.flatten()  # a copy, or read-only weights would be compiled for anew
-        _pick_by_guide(flat, points.ravel(), cumulative, guide, ancestors.ravel())
+        ancestors = np.empty(points.shape, np.int64)
+        flat = weights.ravel() if weights.flags.writeable else weights.flatten()  # compile once
+        _pick_by_kernel(flat, points.ravel(), count, ancestors.ravel())
         return ancestors
     totals = weights.cumsum(axis=-1)
-    if weights.ndim == 1:
+    if weights.ndim == 1 and points.size < _MANY_POINTS:
         ancestors = totals.searchsorted(points, "right")
     else:
-        for row, total in enumerate(totals):
-            ancestors[row] = total.searchsorted(points[row], "right")
-    last = count - 1 - (weights[..., ::-1] > 0).argmax(axis=-1, keepdims=True)
-    return np.minimum(ancestors, last, out=ancestors)
+        ancestors = _search(totals.reshape(-1, count), np.atleast_2d(points)).reshape(points.shape)
+    if points.size and ancestors.flat[ancestors.argmax()] == count:
+        last = count - 1 - (weights[..., ::-1] > 0).argmax(axis=-1, keepdims=True)
+        np.minimum(ancestors, last, out=ancestors)
+    return ancestors
+
+
+def _search(totals: Floats, points: Floats) -> Indices:
+    """Row by row, `totals.searchsorted(points, "right")`, which is slow for points in no order.
+
+    A guide table (Chen and Asau 1974) says, for each of many equal slots, where its search starts.
+    """
+    (rows, count), width = totals.shape, totals.shape[1] + 1
+    firsts, ends = width * np.arange(rows)[:, None], np.full((rows, width), np.inf)
+    ends[:, :count] = totals
+    slots = (np.minimum(ends, 1) * count).astype(np.int64) + firsts
+    guide = np.bincount(slots.ravel() + 1).cumsum()
+    found: Indices = guide.take((points * count).astype(np.int64) + firsts)
+    for _ in range(2):
+        found += ends.take(found) <= points
+    if (further := np.flatnonzero(ends.take(found) <= points)).size:
+        # Complex numbers sort by their real parts first, so one search serves all rows.
+        keys = np.empty((rows, width), complex)
+        keys.real, keys.imag = np.arange(rows)[:, None], ends
+        wanted = further // points.shape[1] + 1j * points.take(further)
+        found.put(further, keys.ravel().searchsorted(wanted, "right"))
+    found -= firsts
+    return found
 
 
 @jit.kernel
-def _pick_by_guide(
-    weights: Floats, points: Floats, cumulative: Floats, guide: NDArray[uint32], ancestors: Indices
-) -> None:
-    """A guide table (Chen and Asau 1974) says, for each of many equal slots, where to search."""
-    count, slots = len(cumulative), len(guide) - 2
-    clouds = len(weights) // count
+def _pick_by_kernel(weights: Floats, points: Floats, count: int, ancestors: Indices) -> None:
+    """With such a guide table too."""
+    clouds, slots = len(weights) // count, 2 * count
+    cumulative, guide = np.empty(count), np.empty(slots + 2, uint32)
     draws = len(points) // clouds
     for cloud in range(clouds):
         first, last = cloud * count, count - 1

@@ -40,9 +40,9 @@ def summarise(samples: Floats, weights: Floats, outcomes: Floats) -> Floats:
 def _by_numpy(samples: Floats, weights: Floats, outcomes: Floats, summaries: Floats) -> None:
     clouds, variables, count = samples.shape
     firsts = np.arange(0, samples.size, count).reshape(clouds, variables, 1)
-    order = _stable_order(samples)
-    values = samples.take(order + firsts)
-    shares = weights.take(order + firsts[:, :1] // variables)
+    order, values = _sorted(samples, firsts)
+    order += firsts[:, :1] // variables
+    shares = weights.take(order)
     cumulative = shares.cumsum(axis=2)
     for column, level in ((1, _LOW), (2, _HIGH)):
         summaries[..., column] = values.take((cumulative >= level).argmax(axis=2) + firsts[..., 0])
@@ -50,27 +50,33 @@ def _by_numpy(samples: Floats, weights: Floats, outcomes: Floats, summaries: Flo
     origin = samples.take(firsts + (weights > 0).argmax(axis=1)[:, None, None])
     if not np.isfinite(values[..., [0, -1]]).all():  # an impossible particle may hold NaN
         values = np.where(shares > 0, values, origin)
-    terms = shares * (values - origin)
-    scores = shares * np.abs(values - outcomes[..., None]) - terms * (2 * cumulative - shares - 1)
-    summaries[..., 0] = origin[..., 0] + terms.cumsum(axis=2)[..., -1]
-    summaries[..., 3] = scores.cumsum(axis=2)[..., -1]
+    # The two parts of a complex number are summed in the time of one.
+    both = np.empty(samples.shape, complex)
+    both.real = terms = shares * (values - origin)
+    terms *= 2 * cumulative - shares - 1
+    np.subtract(shares * np.abs(values - outcomes[..., None]), terms, out=both.imag)
+    sums = both.cumsum(axis=2, out=both)[..., -1]
+    summaries[..., 0], summaries[..., 3] = origin[..., 0] + sums.real, sums.imag
 
 
-def _stable_order(samples: Floats) -> Indices:
-    """numpy sorts numbers far quicker than indices, so each index rides in its number's last bits.
+def _sorted(samples: Floats, firsts: Indices) -> tuple[Indices, Floats]:
+    """The stable order of each row, and its values in that order.
 
+    numpy sorts numbers far quicker than indices, so each index rides in its number's last bits.
     Only if that confuses values which are all but equal must the indices be sorted.
     """
     count = samples.shape[-1]
     last_bits = (1 << count.bit_length()) - 1
-    bits = _ordered_bits((samples + 0.0).view(np.int64))  # the sum turns -0.0 into 0.0
-    keys = bits & ~last_bits | np.arange(count)
-    keys.sort()
-    order: Indices = keys & last_bits
-    ranked = samples.take(order + np.arange(0, samples.size, count).reshape(*order.shape[:-1], 1))
-    if (unsure := ~(ranked[..., :-1] <= ranked[..., 1:]).all(axis=-1)).any():
+    order: Indices = _ordered_bits((samples + 0.0).view(np.int64))  # the sum turns -0.0 into 0.0
+    order &= ~last_bits
+    order |= np.arange(count)
+    order.sort()
+    order &= last_bits
+    values = samples.take(order + firsts)
+    if (unsure := ~(values[..., :-1] <= values[..., 1:]).all(axis=-1)).any():
         order[unsure] = samples[unsure].argsort(kind="stable")
-    return order
+        values = samples.take(order + firsts)
+    return order, values
 
 
 def _ordered_bits(bits: Any) -> Any:

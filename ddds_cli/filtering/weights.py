@@ -6,6 +6,7 @@ from math import inf, log
 
 import numpy as np
 
+from ddds_cli import jit
 from ddds_cli.arrays import Floats
 from ddds_cli.contract.stored import stored
 
@@ -38,10 +39,29 @@ def normalise(logs: Floats) -> tuple[Weights | None, float]:
         return None, -inf
     logs = np.subtract(logs, peak, dtype=float)
     shares = np.exp(logs)
-    total, squares = float(shares.cumsum()[-1]), float(np.add.reduce(shares * shares))
+    total, squares = (_scale_by_kernel if jit.is_running() else _scale_to_one)(shares, logs)
+    return Weights(shares, logs, total * total / squares), peak + log(total)
+
+
+def _scale_to_one(shares: Floats, logs: Floats) -> tuple[float, float]:
+    """In place. Gives the former sums of the shares and of their squares, added in order."""
+    total, squares = float(shares.cumsum()[-1]), float((shares * shares).cumsum()[-1])
     shares *= 1 / total
     logs -= log(total)
-    return Weights(shares, logs, total * total / squares), peak + log(total)
+    return total, squares
+
+
+@jit.kernel
+def _scale_by_kernel(shares: Floats, logs: Floats) -> tuple[float, float]:
+    total = squares = 0.0
+    for i in range(len(shares)):
+        total += shares[i]
+        squares += shares[i] * shares[i]
+    log_total = log(total)
+    for i in range(len(shares)):
+        shares[i] *= 1 / total
+        logs[i] -= log_total
+    return total, squares
 
 
 def normalise_rows(logs: Floats, peaks: Floats) -> tuple[Floats, Floats, Floats]:
@@ -50,9 +70,11 @@ def normalise_rows(logs: Floats, peaks: Floats) -> tuple[Floats, Floats, Floats]
     `peaks` are the rows' greatest values, and must be finite.
     """
     shares = np.exp(logs - peaks[:, None])
-    # Down the columns numpy adds in order, as `cumsum` does, but for all of them at once.
-    totals = np.add.reduce(shares.T.copy()) if len(shares) > 1 else shares.cumsum()[-1:]
-    squares = np.add.reduce(shares * shares, axis=1)
+    # Down the columns of a table numpy adds in order, as `cumsum` does, but all columns at once.
+    table = np.empty((shares.shape[1], 2, len(shares)))
+    table[:, 0] = shares.T
+    np.square(table[:, 0], out=table[:, 1])
+    totals, squares = np.add.reduce(table)
     shares *= 1 / totals[:, None]
     log_totals = list(map(log, totals.tolist()))  # numpy's own may round otherwise
     return shares, totals * totals / squares, peaks + log_totals

@@ -46,11 +46,15 @@ class Summaries:
         self._outcomes[1:] = truth.transpose(2, 0, 1)
         self._found = np.empty((*self._outcomes.shape, 4))
 
-    def add(self, measured: Columns, weights: Floats) -> None:
+    def add(self, measured: Columns | Floats, weights: Floats) -> None:
+        """`measured` has a row per run for each variable, or is a lone run's row per variable."""
         if weights.shape[-1] != self._weights.shape[-1]:
             self._make_room(weights.shape[-1])
-        for row, name in enumerate(self._variables):
-            self._samples[self._waiting, :, row] = measured[name]
+        if isinstance(measured, np.ndarray):
+            self._samples[self._waiting] = measured
+        else:
+            for row, name in enumerate(self._variables):
+                self._samples[self._waiting, :, row] = measured[name]
         self._weights[self._waiting] = weights
         self._waiting += 1
         if self._waiting == len(self._samples):

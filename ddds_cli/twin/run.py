@@ -30,7 +30,7 @@ def run_twin(cell: Cell, replication: int, options: StudyOptions) -> RunResult:
         return stream(options, cell, replication, purpose)
 
     def record(estimates: Marginals) -> None:
-        summaries.add(dict(zip(estimates.names, estimates.samples, strict=True)), estimates.weights)
+        summaries.add(estimates.only(variables).samples, estimates.weights)
 
     _, truth, observations = played = play(cell, replication, options)
     assumed = truth.around(cell.assumed_model) if isinstance(truth, Stretch) else cell.assumed_model

@@ -72,3 +72,11 @@ def test_numpy_and_the_kernel_pick_alike_for_one_cloud_or_many(count):
             found += [pick(weights, points), list(map(pick, weights, points))]
     assert all(np.array_equal(found[0], other) for other in found[1:])
     assert np.take_along_axis(weights, found[0], 1).all()
+
+
+def test_many_points_are_picked_as_a_plain_search_would(monkeypatch):
+    monkeypatch.setattr(jit, "is_running", lambda: False)
+    rng = np.random.default_rng(8)
+    weights = normalised(np.append(rng.random(3000) ** 30, 1))
+    points = np.concatenate([rng.random(5000), weights.cumsum()[:-1]])
+    assert np.array_equal(pick(weights, points), weights.cumsum().searchsorted(points, "right"))

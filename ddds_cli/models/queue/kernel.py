@@ -48,9 +48,8 @@ def advance_queues(
     seeds: int | Indices,
 ) -> tuple[Counts, Counts, Counts]:
     """The new lengths, the admitted arrivals and the departures after `span`."""
-    lanes, counts = (np.empty(WORDS, int32), np.empty(REALS)), np.empty((3, len(length)), int32)
-    seeds = np.ascontiguousarray(seeds)
-    _advance(arrival_rate, service_rate, length, span, capacity, servers, seeds, *lanes, counts)
+    counts, seeds = np.empty((3, len(length)), int32), np.ascontiguousarray(seeds)
+    _advance(arrival_rate, service_rate, length, span, capacity, servers, seeds, counts)
     return counts[0], counts[1], counts[2]
 
 
@@ -63,11 +62,9 @@ def _advance(
     capacity: int,
     servers: int,
     seeds: Indices,
-    words: Counts,
-    reals: Floats,
     counts: Counts,
 ) -> None:
-    count = len(length) // len(seeds)
+    count, words, reals = len(length) // len(seeds), np.empty(WORDS, int32), np.empty(REALS)
     for run in range(len(seeds)):
         _seed_lanes(words, seeds[run])
         for block in range(0, count, LANES):
@@ -168,9 +165,8 @@ def add_system_noise(
 ) -> None:
     """In place. Rates are clipped to [0, max_rate]; lengths are rounded, and clipped too."""
     seeds = np.ascontiguousarray(seeds)
-    count = len(length) // len(seeds)
-    normals, words = np.empty((len(seeds), 3 * count + 2 * LANES), float32), np.empty(WORDS, int32)
-    fill_with_normals(normals, seeds, words)
+    normals = np.empty((len(seeds), 3 * len(length) // len(seeds) + 2 * LANES), float32)
+    fill_with_normals(normals, seeds)
     levels = float(rate_level), float(length_level), scales_variance
     _perturb(arrival_rate, service_rate, length, normals, *levels, float(max_rate), capacity)
 
@@ -208,9 +204,9 @@ def _noisy(value: float, normal: Any, level: float, is_variance: bool, most: flo
 
 
 @kernel
-def fill_with_normals(normals: NDArray[float32], seeds: Indices, words: Counts) -> None:
+def fill_with_normals(normals: NDArray[float32], seeds: Indices) -> None:
     """A row per seed, by the Box-Muller transform. The last 2 LANES of each are only spare room."""
-    count = normals.shape[1] - 2 * LANES
+    count, words = normals.shape[1] - 2 * LANES, np.empty(WORDS, int32)
     for run in range(len(seeds)):
         _seed_lanes(words, seeds[run])
         for first in range(0, count, 2 * LANES):

@@ -4,7 +4,6 @@ from scipy import stats
 
 from ddds_cli.models.queue.kernel import (
     LANES,
-    WORDS,
     add_system_noise,
     advance_queues,
     fill_with_normals,
@@ -66,7 +65,7 @@ def test_particles_and_seeds_are_independent():
 
 def test_normals_are_normal_and_independent():
     room = np.empty((1, 2_000_001 + 2 * LANES), np.float32)
-    fill_with_normals(room, np.array([5]), np.empty(WORDS, np.int32))
+    fill_with_normals(room, np.array([5]))
     normals = room[0, :2_000_001].astype(float)
     assert stats.kstest(normals, "norm").pvalue > 1e-3
     assert (np.abs(normals) > 4).mean() == pytest.approx(2 * stats.norm.sf(4), rel=0.3)
