@@ -9,6 +9,7 @@ import subprocess
 import sys
 import zipfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -26,7 +27,8 @@ MEASURED = """
 import resource, subprocess, sys
 code = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(code, used.ru_utime + used.ru_stime, used.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+peak = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(code, used.ru_utime + used.ru_stime, peak)
 """
 
 
@@ -54,27 +56,33 @@ def log_figures(folder: Path) -> Iterator[Figure]:
         log = pd.read_csv(long, parse_dates=["entered", "left"])
         counted_by_pandas(log.entered, log.left)
 
-    tenth, whole, frame, plain = side_by_side(
-        lambda: check_data(study, short),
-        lambda: check_data(study, long),
-        lambda: read_log(long),
-        with_pandas,
-        rounds=3,
-    )
-    detail = f"{whole:.1f} s and {tenth:.2f} s"
-    yield Figure("A million jobs, against 100,000", whole / tenth, "at most", 11, detail)
-    detail = f"{whole:.1f} s; read_log {frame:.1f} s; pandas, which checks nothing, {plain:.1f} s"
-    yield Figure("A million jobs, against pandas", whole / plain, "at most", 10, detail)
+    def row_by_row(path: Path) -> Path:
+        """One comment is enough to close the shortcut for logs without irregularities."""
+        (other := path.with_suffix(".txt")).write_bytes(path.read_bytes() + b"# end of the log\n")
+        return other
+
+    paths = short, long, row_by_row(short), row_by_row(long)
+    readings = [partial(check_data, study, path) for path in paths]
+    *seconds, frame, plain = side_by_side(*readings, partial(read_log, long), with_pandas, rounds=3)
+    for name, (tenth, whole) in {"regular": seconds[:2], "row by row": seconds[2:]}.items():
+        detail = f"{whole:.1f} s and {tenth:.2f} s"
+        yield Figure(
+            f"A million jobs against 100,000, {name}", whole / tenth, "at most", 11, detail
+        )
+    detail = f"{frame:.2f} s; pandas, which checks nothing, {plain:.2f} s"
+    yield Figure("read_log of a million jobs, against pandas", frame / plain, "at most", 10, detail)
 
 
 def huge_files(folder: Path) -> Iterator[Path]:
     from openpyxl import Workbook
 
     rows, header = b"5,1,1\n" * 10**6, b"time,arrivals,departures\n"
-    with zipfile.ZipFile(path := folder / "3 GB.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        with archive.open("counts.csv", "w", force_zip64=True) as member:
-            for _ in range(3 * GIGABYTE // len(rows)):
-                member.write(rows)
+    with (
+        zipfile.ZipFile(path := folder / "3 GB.zip", "w", zipfile.ZIP_DEFLATED) as archive,
+        archive.open("counts.csv", "w", force_zip64=True) as member,
+    ):
+        for _ in range(3 * GIGABYTE // len(rows)):
+            member.write(rows)
     yield path
     (path := folder / "3 GB.gz").write_bytes(gzip.compress(header) + gzip.compress(rows) * 500)
     yield path

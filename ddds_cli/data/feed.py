@@ -135,7 +135,7 @@ class Feed:
             self._observations = lambda: iter(())
             list(table.rows(self._report))
         elif timeline.layout.form in LOGS:
-            log = WholeLog(table.rows(self._report), timeline)
+            log = WholeLog(table.rows(self._report), timeline, table)
             self._check(log.windows, lambda ahead: _later_inputs(log, ahead))
         else:
             self._open_ordered(timeline)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ddds_cli.contract.calendar import UNIT_REMEDY, Calendar, seconds_in
+from ddds_cli.data.bulk import gather_in_bulk
 from ddds_cli.data.clock import Clock
 from ddds_cli.data.columns.headings import OTHER_DATES
 from ddds_cli.data.columns.logs import ENDS, LogColumns, with_stages
@@ -42,7 +43,7 @@ class Log:
 
     frame: pd.DataFrame
     calendar: Calendar | None
-    section: DataSection  # with which a study reads the same log without a guess
+    section: DataSection  # with which a study reads the same log, and counts too
     account: Account
 
     @property
@@ -79,7 +80,10 @@ def read_log(
         else [s for s in STAGES if s in layout.positions or s == "left"]
     )
     labels = [role for role in (*LABELS, OTHER_DATES) if role in layout.positions]
-    records = gather(table.rows(report), JobTimes(clock, roles), labels, report)
+    jobs = JobTimes(clock, roles)
+    records = gather_in_bulk(table, jobs, labels, report) or gather(
+        table.rows(report), jobs, labels, report
+    )
     screen_log(records, clock, replace(section, columns=mapped), None, report)
     if not len(records.lines):
         raise InputError("The log has no rows with a time.", "Give a row per job.", place)
@@ -152,15 +156,14 @@ def _section(given: DataSection, layout: Layout, clock: Clock) -> DataSection:
         return names[0] if len(names) == 1 else tuple(names)
 
     columns = {role: named(role) for role in ROLES if role in layout.positions}
+    if "time" not in given.columns:  # the study should still find that of a file of counts
+        columns.pop("time", None)
     columns |= {"date": given.columns["date"]} if "date" in given.columns else {}
     activities = {} if layout.form == "log" else OF_CASE | dict(given.activities)
     order, mark = clock.timestamps.order, clock.numbers.mark
     options = replace(
         given.options,
-        form="log",
         time_unit=clock.time_unit,
-        clock_unit=clock.day_unit or (clock.number_unit if clock.has_numbers else None),
-        time_format=clock.format,
         date_order=order or "auto",  # type: ignore[arg-type]
         decimal="comma" if mark == "," else given.options.decimal,
     )

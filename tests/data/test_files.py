@@ -59,7 +59,7 @@ def test_a_stray_cell_in_the_last_row(read, cell, is_read):
     if is_read:
         assert read(content.getvalue()) == CLEAN and read.feed.account.left_out.total() == 1
     else:
-        with pytest.raises(InputError, match="stray"):
+        with pytest.raises(InputError, match="a stray one"):
             read(content.getvalue())
 
 
@@ -193,3 +193,8 @@ def test_an_output_cannot_overwrite_one_of_several_files(ddds, run):
 def test_the_manuals_example(ddds):
     follow("data-files.md", ddds)
     assert len(ddds("assimilate", "ward.yaml", "visits.csv").stdout.splitlines()) == 4
+
+
+def test_a_flood_of_bad_lines_is_not_read_to_its_end(read):
+    with pytest.raises(InputError, match="the rest was not read"):
+        read(gzip.compress(HEADER.encode() + b"x\n" * 1_900_000))

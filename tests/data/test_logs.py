@@ -178,6 +178,37 @@ def test_what_was_guessed_can_be_written_into_a_study(read, tmp_path, form, spel
     )
     read("", *STUDY)
     study = replace(read.study, data=read_log(path, time_unit="min").section)
-    feed = open_feed(study, path, None, notices := Notices())
-    assert observed(feed, feed.calendar) == expected(NIGHT) and not notices.told
+    feed = open_feed(study, path)
+    assert observed(feed, feed.calendar) == expected(NIGHT)
     assert form_of(study, path) == form.split()[0]
+    path.write_text("time,arrivals,departures\n30,1,1\n")
+    assert [observation.end for _, observation, _ in open_feed(study, path)] == [30]
+
+
+IRREGULARITIES = {
+    "none": ("", ""),
+    "an empty line": ("\nC3", "\n\nC3"),
+    "a comment": ("\nC3", "\n#,,,\nC3"),
+    "a name over two lines": ("C3,Treat", 'C3,"Tre\nat"'),
+    "spaces": ("C3,Treat", ' C3 , "Treat"'),
+    "a title": ("Case ID", "Ward 7\n\nCase ID"),
+    "a short row": ("C3,Treat,", "C3,"),
+    "a bad time": ("\nC4,Triage,", "\nC4,Triage,9"),
+    "another encoding": ("C3,Treat", "C3,Trëat"),
+}
+
+
+@pytest.mark.parametrize("spelling", ["iso", "offset", "day first", "unix ms"])
+@pytest.mark.parametrize("irregularity", IRREGULARITIES)
+def test_the_shortcut_for_long_logs_changes_nothing(tmp_path, monkeypatch, spelling, irregularity):
+    names, rows = spelled(*FORMS["operations"][0](NIGHT), SPELLINGS[spelling])
+    rows[3][3] = ""
+    text = delimited(names, rows).decode().replace(*IRREGULARITIES[irregularity])
+    (path := tmp_path / "log").write_bytes(text.encode("cp1252"))
+    slow = read_log(path, skip_bad_rows=True)
+    monkeypatch.setattr("ddds_cli.data.bulk.LEAST_BYTES", 0)
+    if irregularity in ("none", "a title"):
+        monkeypatch.delattr("ddds_cli.data.operations.gather")
+    quick = read_log(path, skip_bad_rows=True)
+    pd.testing.assert_frame_equal(quick.frame, slow.frame)
+    assert (quick.account, quick.calendar) == (slow.account, slow.calendar)

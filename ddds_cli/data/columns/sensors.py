@@ -13,6 +13,7 @@ from ddds_cli.study.data_section import EVENT_ROLES, STAGES, Names
 from ddds_cli.study.study import Study
 
 TOTAL_NAMES = ("{}_total", "total_{}", "cumulative_{}", "{}_cumulative")
+_Finder = Callable[[Headings], Layout | None]
 _KIND_NAMES = ("kind", "event", "type", "activity", "concept:name")
 
 
@@ -105,26 +106,29 @@ class SensorColumns:
             role = "activity" if headings.name_time() else "time"
         return no_column(role or next(iter(self.sensors), "time"), names, with_stages(self.mapped))
 
-    def _finders(self) -> Iterator[Callable[[Headings], Layout | None]]:
+    def _finders(self) -> Iterator[_Finder]:
         data, has_events = self.study.data, bool(self.study.model.event_kinds)
         form, is_process = data.options.form, bool(data.activities) and not has_events
         if has_events and form in ("auto", "events"):
             yield self._events
+        processes: list[_Finder] = (
+            [] if has_events or form in ("counts", "totals") else [self._operations, steps_layout]
+        )
+        processes = processes[form == "events" :]
+        if is_process:  # the same study may also be given counts, as from the emulator
+            yield from processes
+        if form in ("auto", "counts"):
+            yield self._counts
+        if form in ("auto", "totals"):
+            yield self._totals
+        if form in ("auto", "log") and not is_process:
+            yield self._jobs
+        if form in ("auto", "counts", "totals"):
+            yield long_layout
         if not is_process:
-            if form in ("auto", "counts"):
-                yield self._counts
-            if form in ("auto", "totals"):
-                yield self._totals
-            if form in ("auto", "log"):
-                yield self._jobs
-            if form in ("auto", "counts", "totals"):
-                yield long_layout
-        if form in ("auto", "log", "events") and not has_events:
-            if form != "events":
-                yield self._operations
-            if form != "events" and not is_process:
-                yield self._guessed
-            yield steps_layout
+            yield from processes[:-1]
+            yield from [self._guessed] if form in ("auto", "log") and not has_events else []
+            yield from processes[-1:]
 
     def _events(self, headings: Headings) -> Layout | None:
         if not headings.name("kind", _KIND_NAMES):

@@ -7,6 +7,7 @@ from decimal import ROUND_CEILING, Decimal
 import numpy as np
 
 from ddds_cli.contract.observation import Observation
+from ddds_cli.data.bulk import gather_in_bulk
 from ddds_cli.data.columns.headings import OTHER_DATES
 from ddds_cli.data.columns.sensors import in_passing_order
 from ddds_cli.data.columns.words import words_of
@@ -15,6 +16,7 @@ from ddds_cli.data.jobs import NEVER, JobTimes, Micros, Records, gather
 from ddds_cli.data.plausibility import times as far
 from ddds_cli.data.plausibility.logs import MAX_WINDOWS, screen_log
 from ddds_cli.data.tables.rows import Item
+from ddds_cli.data.tables.table import Table
 from ddds_cli.data.timeline import Timed, Timeline
 from ddds_cli.data.times import MICRO
 from ddds_cli.errors import Fatal, InputError, Place
@@ -57,7 +59,10 @@ def next_window(timeline: Timeline, counts: dict[str, int]) -> Timed:
 class WholeLog:
     """Reads all rows at once, so they may come in any order."""
 
-    def __init__(self, items: Iterable[Item], timeline: Timeline) -> None:
+    def __init__(
+        self, items: Iterable[Item], timeline: Timeline, table: Table | None = None
+    ) -> None:
+        """If the rows come from a `table` of files, there may be a quicker way to them."""
         roles, activities = log_roles(timeline)
         clock, report, position = timeline.clock, timeline.report, timeline.position
         labels = ["case", "activity", "lifecycle"] if activities else []
@@ -65,7 +70,9 @@ class WholeLog:
             labels += ["case"] if "case" in timeline.layout.positions else []
         labels += [OTHER_DATES] if OTHER_DATES in timeline.layout.positions else []
         inputs_of = timeline.inputs if timeline.study.inputs.columns else None
-        records = gather(items, JobTimes(clock, roles), labels, report, inputs_of)
+        jobs = JobTimes(clock, roles)
+        records = gather_in_bulk(table, jobs, labels, report) if table and not inputs_of else None
+        records = records or gather(items, jobs, labels, report, inputs_of)
         self.inputs = records.inputs
         if inputs_of and activities:
             self._leave_out_future(records, timeline)

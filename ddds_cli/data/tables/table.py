@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import islice
 from os import PathLike, fspath
 
 from ddds_cli.data.tables.account import Report
@@ -16,6 +17,7 @@ from ddds_cli.errors import Fatal, InputError, Place
 from ddds_cli.notices import Notices
 from ddds_cli.study.data_section import DataOptions
 
+_LINES_FOR_A_FIRST_ROW = 1000
 Data = str | PathLike[str] | Sequence[str | PathLike[str]]
 
 
@@ -122,7 +124,8 @@ class Table:
         return self.may_grow and not is_finished
 
     def _layout_of(self, part: Source) -> Layout | None:
-        next((item for item in self.rows_of(part, Report()) if isinstance(item, Row)), None)
+        items = islice(self.rows_of(part, Report()), _LINES_FOR_A_FIRST_ROW)
+        next((item for item in items if isinstance(item, Row)), None)
         return self.heading.layout
 
     def _refuse_doubt(self, layouts: dict[Source, Layout]) -> None:

@@ -171,7 +171,7 @@ class TextTable:
         cells = split_cells(line, self.heading.delimiter, more)
         if not any(cells):
             return None
-        if not _DATA.search(line) and self.search.take(line):
+        if _may_be_header(line, layout) and self.search.take(line):
             self.account.pass_over("as repeated headers")  # of joined files, or after a reset
             return None
         if not self.confirmed and not self.source.is_live and _holds_units(line):
@@ -224,6 +224,12 @@ def _is_ordinary(line: str) -> bool:
         and line[-3:-2] != "*"
         and len(line) <= MAX_LINE
     )
+
+
+def _may_be_header(line: str, layout: Layout) -> bool:
+    """Spares most lines the search."""
+    names = (layout.column(role).casefold() for role in layout.positions)
+    return not _DATA.search(line) and any(name in line.casefold() for name in names)
 
 
 def _has_time(layout: Layout, cells: list[str]) -> bool:

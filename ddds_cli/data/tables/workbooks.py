@@ -23,7 +23,7 @@ def sheets_of(name: str, content: bytes, wanted: str | None) -> list[Source]:
     done = subprocess.run(command, input=content, capture_output=True, check=False)
     names, *parts = done.stdout.split(b"\f")
     titles = [json.loads(title) for title in parts[::2]]
-    if done.returncode == _UNREADABLE:
+    if done.returncode == _UNREADABLE and b"limit" not in done.stderr:
         reason = done.stderr.decode(errors="replace").strip()[:100]
         cause = f"This spreadsheet cannot be read: {reason}."
         raise InputError(cause, "Save it again without a password, or as CSV.", Place(name))
