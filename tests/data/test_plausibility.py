@@ -167,6 +167,7 @@ def test_a_counter_that_is_dead_for_a_while_is_named(read):
             "entered,left\n2023-03-14 09:01,2023-03-14 09:06\n2024-03-14 09:01,2024-03-14 09:06\n",
             "line 3: .*366 days",
         ),
+        ("entered,left\n23:50,23:55\n23:58,00:04\n00:02,00:09\n", "line 4: .*another day"),
         ("time,in,out\n5,3,4\n", "no column `arrivals`"),
         ("arrivals,departures\n3,4\n", "no column `time`.*form: log"),
         ("q_start,q_exit,ser_start,ser_exit\n9:01,9:02,9:02,9:06\n", "could be in `q_"),

@@ -75,7 +75,12 @@ def _refuse_folded_days(records: Records, clock: Clock) -> None:
     for times in (records.firsts, records.times.max(axis=1)):
         steps = np.diff(times) / MICRO
         is_restart = -steps > max(HOUR, np.ptp(times) / MICRO / 2)
-        if 0 < 4 * is_restart.sum() <= len(steps) and (steps[~is_restart] >= 0).mean() > 0.9:
+        is_sorted = is_restart.sum() < len(steps) and (steps[~is_restart] >= 0).mean() > 0.9
+        is_night = (steps < -DAY / 2).any() and records.firsts.max() < DAY * MICRO
+        spans_night = records.times.max() >= DAY * MICRO
+        if (is_sorted and 0 < 4 * is_restart.sum() <= len(steps)) or (
+            is_night and (is_sorted or spans_night)
+        ):
             cause = "The times have no dates, and start again here, as on another day."
             raise Fatal(cause, remedy, records.place(is_restart.argmax() + 1))
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from ddds_cli.data.spelling.numbers import SHEET
 from ddds_cli.data.tables.account import Report, located
-from ddds_cli.data.tables.lines import Undecoded
+from ddds_cli.data.tables.lines import MAX_LINE, Undecoded
 from ddds_cli.data.tables.rows import Columns, Heading, Layout, complete_layout
 from ddds_cli.data.tables.sources import Source
 from ddds_cli.errors import Fatal, InputError, Place
@@ -62,7 +62,8 @@ class HeaderSearch:
             raise InputError(f"`{line[:40]}` is no header.", "If this goes on, check --baud.")
         self.title.append((place, line))
         self.report.account.pass_over("above the header")
-        if len(self.title) > MAX_TITLE_LINES:
+        size = sum(len(line) for _, line in self.title)
+        if len(self.title) > MAX_TITLE_LINES or size > MAX_LINE:
             raise self.failure()
         return False
 

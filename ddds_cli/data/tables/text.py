@@ -38,7 +38,7 @@ class TextTable:
         self.account, self.notices = search.report.account, search.report.notices
         self.lines = enumerate(read_lines(self.source, encoding), 1)
         self.json = JsonLines(search.columns, search.heading)
-        self.checksums = self.has_prefix = False
+        self.checksums = self.has_prefix = self.has_units = False
         self.read_on = 0  # the last line that a quoted cell ran into
         self.confirmed: Layout | None = None  # the layout, once a row has borne it out
 
@@ -174,7 +174,8 @@ class TextTable:
         if _may_be_header(line, layout) and self.search.take(line):
             self.account.pass_over("as repeated headers")  # of joined files, or after a reset
             return None
-        if not self.confirmed and not self.source.is_live and _holds_units(line):
+        if not (self.confirmed or self.has_units or self.source.is_live) and _holds_units(line):
+            self.has_units = True
             self.account.pass_over("as units")
             self.notices.sparingly("units", f"{place}: Taken for a row of units, and passed over.")
             return None
