@@ -84,7 +84,7 @@ def _regressed(clues: Floats, changes: Floats, later_clues: Floats) -> tuple[Flo
     return usual + _times(slopes, later_clues - centre), spread
 
 
-def _times(left: Floats, right: Floats) -> Floats:
+def _times(left: Any, right: Floats) -> Floats:
     """Not by BLAS, whose last digits depend on how many threads it has."""
     product: Floats = np.einsum("ij,jk->ik", left, right)
     return product

@@ -1,6 +1,6 @@
 """A model's diagram, with each part's load and how well it is estimated."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import isfinite, nan
@@ -57,11 +57,11 @@ def diagram_drawings(findings: Findings) -> Iterator[c.Sketch]:
         "truth. Green names are the sensors in use"
     )
     others = [name for name in used if all(name not in box.sensors for box in diagram.boxes)]
-    caption += f"; {', '.join(others)} read the whole system." if others else "."
+    caption += f"; on the whole system: {', '.join(others)}." if others else "."
     yield partial(_drawing, diagram, boxes, links, caption)
 
 
-def _shown(box: Box, grid: Grid, cell: int, used: Sequence[str]) -> Shown:
+def _shown(box: Box, grid: Grid, cell: int, used: Collection[str]) -> Shown:
     def mean(score: str, *, baseline: bool = False) -> float:
         if score not in grid.manifest.scores:
             return nan
@@ -177,14 +177,28 @@ def _draw_arrow(
     else:
         tail, head = centres[start], centres[end]
         style |= {"patchA": frames[start], "patchB": frames[end]}
-        # An arrow that passes other boxes, or has a twin in the other direction, takes a curve.
-        length = float(np.hypot(*(head - tail)))
         is_twin = any(other[:2] == (end, start) for other in links)
-        bend = -min(1.5 / length, 0.5) if length > 1.6 * (BOX_WIDTH + GAP) else -0.2 * is_twin
+        bend = _bend(tail, head, list(centres.values()), is_twin)
     curve = f"arc3,rad={bend}"
     axes.add_patch(FancyArrowPatch(tuple(tail), tuple(head), connectionstyle=curve, **style))
     if isfinite(share):
-        step = head - tail
-        x, y = (tail + head) / 2 + bend / 2 * np.array([step[1], -step[0]])
+        x, y = _middle(tail, head, bend)
         label: c.Style = {"size": 6.5, "ha": "center", "va": "bottom", "zorder": 1.5}
         axes.text(x, y + 0.02, f"{share:.0%}", **label)
+
+
+def _bend(tail: Floats, head: Floats, centres: Sequence[Floats], is_twin: bool) -> float:
+    """An arrow curves to make room for its twin in the other direction, or to pass other boxes."""
+    if (length := float(np.hypot(*(head - tail)))) <= 1.6 * (BOX_WIDTH + GAP):
+        return -0.2 * is_twin
+
+    def clearance(bend: float) -> float:
+        return min(float(np.hypot(*(_middle(tail, head, bend) - other))) for other in centres)
+
+    return -1.5 / length if is_twin else max(-1.5 / length, 1.5 / length, key=clearance)
+
+
+def _middle(tail: Floats, head: Floats, bend: float) -> Floats:
+    step = head - tail
+    middle: Floats = (tail + head) / 2 + bend / 2 * np.array([step[1], -step[0]])
+    return middle

@@ -36,9 +36,9 @@ def check_numbers(network: Network, values: Values) -> None:
         if not table.starts and not 0 < len(values[name := table.numbers[0]]) <= MOST_ROWS:
             cause = f"`{name}` has {len(values[name]):,} entries."
             raise SettingError(name, cause, f"List 1 to {MOST_ROWS:,}.")
-    renewed = [source.gap for source in network.sources]
+    renewed = [source.gap for source in network.sources if source.gap]
     for law in [*renewed, *(s.breakdown.after for s in network.stations if s.breakdown)]:
-        if law and mean_of(law, low) <= 0:
+        if mean_of(law, low) <= 0:
             cause = f"With `{law.numbers[0]}` at 0, events would follow each other in no time."
             raise SettingError(law.numbers[0], cause, "Use a length above 0.")
     for station in network.stations:

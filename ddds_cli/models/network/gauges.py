@@ -60,7 +60,7 @@ class Gauges:
 
 def _positions(network: Network, quantity: Quantity) -> Iterator[int]:
     what, place, group, to = quantity
-    names = [part.name for part in (*network.stations, *network.sources)]
+    names = [s.name for s in network.stations] + [s.name for s in network.sources]
     count, groups = len(network.stations), network.groups
     if place:
         places = [names.index(place)]

@@ -118,7 +118,8 @@ class NetworkModel(Model[Particles]):
 
     def simulate(self, schedule: Schedule, rng: Generator) -> NetworkTruth:
         cloud, horizon = model_at(self, 0).initial(1, rng), schedule.horizon
-        cloud.trail = trail = []
+        trail: list[Any] = []
+        cloud.trail = trail
         length = self.leg_length
         for leg in range(max(ceil(horizon / length), 1)):
             if leg * length < horizon:

@@ -167,8 +167,8 @@ class Plan:
         return {
             "at": self._add(limits, [station.servers, room, *timed]),
             "balk": self._add(balking, balk_numbers) if station.balk else m.NONE,
-            "uptime": self._law(breakdown and breakdown.after),
-            "repair": self._law(breakdown and breakdown.repair),
+            "uptime": self._law(breakdown.after if breakdown else None),
+            "repair": self._law(breakdown.repair if breakdown else None),
             "wears": bool(breakdown and breakdown.only_when_busy),
             "queues": queues,
             "serving": queues + self._lists - 2,

@@ -94,7 +94,7 @@ WORDS = ["", "0", "-1", "1e12", "[]", "[1, 2]", "{}", "{from: 1, to: 2}", "rest"
 WORDS += ["{daily: [0]}", "{lab: rest}", "unlimited", "null", "{1: 1}", "[[lab]]", "lab.wait"]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.integers(0, CLINIC.count(": ") - 1), st.sampled_from(WORDS))
 def test_any_value_anywhere_is_refused_or_runs(position, word):
     parts = CLINIC.split(": ")

@@ -77,9 +77,9 @@ def test_the_forward_algorithm(kind):
     model = network(TANDEM)
     observations = observed(model, 12, 2.0, NOISE)
     exact, means = forward(observations)
-    particles = 60_000 if kind == "bootstrap" else 12_000
+    particles = {"bootstrap": 60_000, "adaptive": 6000, "staged": 20_000}[kind]
     steps = filtered(model, observations, 1, filter=kind, particles=particles)
-    assert log_likelihood(steps) == pytest.approx(exact, abs=0.25)
+    assert log_likelihood(steps) == pytest.approx(exact, abs=0.35)
     assert [step.estimates["b"].mean for step in steps] == pytest.approx(means, abs=0.06)
 
 

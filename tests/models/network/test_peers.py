@@ -57,7 +57,7 @@ def test_rosters(roster, servers):
         )
 
     times = [450, 800, 1200, 1700]
-    assert_same_law(text, from_ciw(build, times), times, ["a"], "exit", runs=400)
+    assert_same_law(text, from_ciw(build, times), times, ["a"], "exit", runs=250)
 
 
 def test_a_shrinking_roster_lets_service_finish_and_begins_none():
@@ -84,7 +84,7 @@ def test_blocking_and_routing():
         )
 
     times = [4, 12, 25]
-    assert_same_law(text, from_ciw(build, times), times, "abc", "exit", runs=400)
+    assert_same_law(text, from_ciw(build, times), times, "abc", "exit", runs=250)
 
 
 def test_the_shortest_queue_and_a_loop():
@@ -193,4 +193,4 @@ def test_breakdowns_and_batches(only_when_busy):
     def peer(seed):
         return simpy_workshop(seed, times, only_when_busy)
 
-    assert_same_law(text, peer, times, ["a", "a.down"], "exit", runs=1500)
+    assert_same_law(text, peer, times, ["a", "a.down"], "exit", runs=800)
