@@ -63,7 +63,8 @@ class Timeline:
         # After a restart, the same file or pipe brings the old rows again.
         self.replay_until = position.reached if task.kind != "serial" else None
         # Checkpoints of format 1 hold a spreadsheet's day numbers unrounded.
-        self._slack = min(self.dt / 100, 1) if seconds_in(self.clock.number_unit) == DAY else 0
+        has_days = seconds_in(self.clock.number_unit) == DAY
+        self._slack = min(self.dt / 100, Decimal(1)) if has_days else Decimal(0)
         self._strays: list[Decimal] = []
         self._inputs: dict[tuple[str, str], float] = {}
 
