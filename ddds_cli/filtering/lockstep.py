@@ -61,7 +61,8 @@ class LockstepFilter(Generic[Cloud]):
         if not seen or settings.filter == "none":
             return predicted
         noise = float(settings.perceived_noise)
-        logs = self._equal.logs + model.weigh_runs(predicted.measured, seen, end - start, noise)
+        logs = model.weigh_runs(predicted.measured, seen, end - start, noise)
+        logs += self._equal.logs
         if not (abs(peaks := logs.max(axis=1)) < inf).all():
             raise NotInLockstep("A run has a NaN weight, or no possible particle.")
         weights, sizes, log_likelihoods = normalise_rows(logs, peaks)

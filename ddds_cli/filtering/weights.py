@@ -5,6 +5,7 @@ from functools import lru_cache
 from math import inf, log
 
 import numpy as np
+from numpy import uint64
 
 from ddds_cli import jit
 from ddds_cli.arrays import Floats
@@ -39,29 +40,13 @@ def normalise(logs: Floats) -> tuple[Weights | None, float]:
         return None, -inf
     logs = np.subtract(logs, peak, dtype=float)
     shares = np.exp(logs)
-    total, squares = (_scale_by_kernel if jit.is_running() else _scale_to_one)(shares, logs)
+    if jit.is_running():
+        total, squares = _scale_by_kernel(shares, logs, np.empty((2, 1)))
+    else:
+        total, squares = float(shares.cumsum()[-1]), float((shares * shares).cumsum()[-1])
+        shares *= 1 / total
+        logs -= log(total)
     return Weights(shares, logs, total * total / squares), peak + log(total)
-
-
-def _scale_to_one(shares: Floats, logs: Floats) -> tuple[float, float]:
-    """In place. Gives the former sums of the shares and of their squares, added in order."""
-    total, squares = float(shares.cumsum()[-1]), float((shares * shares).cumsum()[-1])
-    shares *= 1 / total
-    logs -= log(total)
-    return total, squares
-
-
-@jit.kernel
-def _scale_by_kernel(shares: Floats, logs: Floats) -> tuple[float, float]:
-    total = squares = 0.0
-    for i in range(len(shares)):
-        total += shares[i]
-        squares += shares[i] * shares[i]
-    log_total = log(total)
-    for i in range(len(shares)):
-        shares[i] *= 1 / total
-        logs[i] -= log_total
-    return total, squares
 
 
 def normalise_rows(logs: Floats, peaks: Floats) -> tuple[Floats, Floats, Floats]:
@@ -69,12 +54,37 @@ def normalise_rows(logs: Floats, peaks: Floats) -> tuple[Floats, Floats, Floats]
 
     `peaks` are the rows' greatest values, and must be finite.
     """
-    shares = np.exp(logs - peaks[:, None])
-    # Down the columns of a table numpy adds in order, as `cumsum` does, but all columns at once.
-    table = np.empty((shares.shape[1], 2, len(shares)))
-    table[:, 0] = shares.T
-    np.square(table[:, 0], out=table[:, 1])
-    totals, squares = np.add.reduce(table)
-    shares *= 1 / totals[:, None]
-    log_totals = list(map(log, totals.tolist()))  # numpy's own may round otherwise
-    return shares, totals * totals / squares, peaks + log_totals
+    shares = logs - peaks[:, None]
+    np.exp(shares, out=shares)
+    if jit.is_running():
+        _scale_by_kernel(shares.ravel(), np.empty(0), sums := np.empty((2, len(shares))))
+    else:
+        # Down a table's columns numpy adds in order, as `cumsum` does, but all columns at once.
+        table = np.empty((shares.shape[1], 2, len(shares)))
+        table[:, 0] = shares.T
+        np.square(table[:, 0], out=table[:, 1])
+        sums = np.add.reduce(table)
+        shares *= 1 / sums[0, :, None]
+    log_totals = list(map(log, sums[0].tolist()))  # numpy's own may round otherwise
+    return shares, sums[0] * sums[0] / sums[1], peaks + log_totals
+
+
+@jit.kernel
+def _scale_by_kernel(shares: Floats, logs: Floats, sums: Floats) -> tuple[float, float]:
+    """Make each cloud's shares sum to 1. `sums` gets their former sums, and those of the squares.
+
+    A lone cloud's sums are also returned, and its `logs` scaled.
+    """
+    count, total, squares = uint64(len(shares) // sums.shape[1]), 0.0, 0.0
+    for cloud in range(sums.shape[1]):
+        first, total, squares = uint64(cloud) * count, 0.0, 0.0
+        for i in range(first, first + count):
+            total += shares[i]
+            squares += shares[i] * shares[i]
+        for i in range(first, first + count):
+            shares[i] *= 1 / total
+        sums[0, cloud], sums[1, cloud] = total, squares
+    log_total = log(total)
+    for i in range(len(logs)):
+        logs[i] -= log_total
+    return total, squares

@@ -26,7 +26,7 @@ from ddds_cli.store.schemas import Schemas, Tables
 from ddds_cli.study.study import StudyOptions
 from ddds_cli.twin.lockstep import group_size, run_in_lockstep
 from ddds_cli.twin.run import RunResult, run_twin, stores_clouds
-from ddds_cli.twin.warm_up import warm_up, warm_up_particles, works_in_lockstep
+from ddds_cli.twin.warm_up import warm_up, warm_up_particles, warm_up_the_rest, works_in_lockstep
 
 COMPILE_SECONDS = 120
 _PR_SET_PDEATHSIG = 1
@@ -57,8 +57,12 @@ def get_ready(task: tuple[Batch, bool]) -> bool:
     batch, helps = task
     cell = batch.runs[0].cell
     with suppress(SystemExit, TimeLimitExceeded), _while_warming(batch, 2):
-        (warm_up_particles if helps else warm_up)(cell)
-        return batch.in_lockstep and not helps and works_in_lockstep(cell)
+        if helps:
+            warm_up_the_rest(cell)
+            return False
+        warm_up_particles(cell)
+        warm_up(cell)
+        return batch.in_lockstep and works_in_lockstep(cell)
     return False
 
 

@@ -6,10 +6,13 @@ import numpy as np
 
 from ddds_cli.contract.observation import Observation
 from ddds_cli.filtering.particle_filter import ParticleFilter
+from ddds_cli.filtering.resampling import pick
+from ddds_cli.filtering.summaries import summarise
+from ddds_cli.filtering.weights import normalise
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import StudyOptions
 from ddds_cli.twin.lockstep import run_in_lockstep
-from ddds_cli.twin.run import run_twin
+from ddds_cli.twin.run import play, run_twin
 
 _warm: set[object] = set()
 _in_lockstep: dict[object, bool] = {}
@@ -36,11 +39,20 @@ def warm_up(cell: Cell) -> None:
 
 
 def warm_up_particles(cell: Cell) -> None:
-    """What `warm_up` comes to last, for another process to compile meanwhile."""
+    """One half of what `warm_up` compiles, so that two processes can share the work."""
     with suppress(Exception):
         tiny, rng = _tiny(cell), np.random.default_rng(0)
         blind = ParticleFilter(tiny.assumed_model, tiny.filter_settings, rng)
         blind.weigh(Observation(0.0, float(tiny.twin_settings.dt)))
+
+
+def warm_up_the_rest(cell: Cell) -> None:
+    """The other half: the truth, and the filter's own kernels if the model has started numba."""
+    with suppress(Exception):
+        play(_tiny(cell), 0, StudyOptions())
+        normalise(np.zeros(1))
+        pick(np.ones(1), np.zeros(1))
+        summarise(np.zeros((1, 1, 1)), np.ones((1, 1)), np.zeros((1, 1)))
 
 
 def works_in_lockstep(cell: Cell) -> bool:

@@ -5,6 +5,9 @@ import pytest
 
 from ddds_cli import load_study
 from ddds_cli.contract.lockstep import NotInLockstep
+from ddds_cli.runner.plan import Run
+from ddds_cli.runner.worker import Batch, run_batch
+from ddds_cli.store.schemas import schemas_of
 from ddds_cli.twin.lockstep import may_go_in_lockstep, run_in_lockstep
 from ddds_cli.twin.run import run_twin
 
@@ -126,3 +129,24 @@ def test_what_lockstep_would_skip_rules_it_out(shop):
     plain = ("filter=adaptive", "resample_below=0.5", "resampling=residual", "smoothing_lag=1")
     studies += [shop(changes=[one]) for one in (*plain, "perceived_noise=auto", "forecast=1")]
     assert not any(may_go_in_lockstep(next(study.cells())) for study in studies)
+
+
+@pytest.mark.parametrize(
+    ("move", "is_together"),
+    [("x += rng.random(n)", True), ("x += np.max(x) if now > 3 else 0", False)],
+    ids=["row by row", "refused only late in a run"],
+)
+def test_a_worker_stores_the_same_either_way(shop, move, is_together):
+    study = shop(move, changes=["clouds=2"])
+    runs = [Run(next(study.cells()), replication, None) for replication in range(4)]
+    alone, together = (
+        run_batch(Batch(0, runs, study.options, schemas_of(study), None, in_lockstep=choice)).tables
+        for choice in (False, True)
+    )
+    assert alone.keys() == together.keys() == {"runs", "steps", "trajectories", "clouds"}
+    assert len(set(together["runs"]["seconds"].to_pylist()[1:])) == (1 if is_together else 3)
+    for name in alone:
+        one, other = (
+            t[name].to_pandas().drop(columns="seconds", errors="ignore") for t in (alone, together)
+        )
+        assert one.equals(other)
