@@ -26,7 +26,8 @@ def sheets_of(name: str, content: bytes, wanted: str | None) -> list[Source]:
     if done.returncode == _UNREADABLE and b"limit" not in done.stderr:
         reason = done.stderr.decode(errors="replace").strip()[:100]
         cause = f"This spreadsheet cannot be read: {reason}."
-        raise InputError(cause, "Save it again without a password, or as CSV.", Place(name))
+        remedy = "Save it again, without a password or a stray cell far from the table, or as CSV."
+        raise InputError(cause, remedy, Place(name))
     if done.returncode:
         raise InputError(
             f"{f'The sheet `{titles[-1]}`' if titles else 'A sheet'} spans too many cells to "
