@@ -136,3 +136,22 @@ def test_threads_do_not_change_the_numbers(kind):
             steps = filtered(model, observations, 1, filter=kind, particles=1601, perceived_noise=1)
         results.append([(step.log_likelihood, step.estimates.summary.tolist()) for step in steps])
     assert results[0] == results[1] == results[2]
+
+
+@pytest.mark.parametrize(
+    ("errors", "settings"),
+    [
+        ("normal", {"particles": 1}),
+        ("normal", {"perceived_noise": "auto", "smoothing_lag": 10, "resample_below": 0.3}),
+        ("poisson", {}),
+        ("binomial", {}),  # an exact count, which most particles cannot explain at all
+    ],
+)
+def test_stages_take_every_kind_of_sensor_and_setting(errors, settings):
+    model = network(CLINIC.replace("count: ", f"errors: {errors}, count: "))
+    observations = observed(model, 8, 10.0, NOISE)
+    steps = filtered(model, observations, 1, filter="staged", **{"particles": 300} | settings)
+    assert np.isfinite([step.estimates.summary for step in steps]).all()
+    if not settings:
+        plain = filtered(model, observations, 1, particles=20_000)
+        assert log_likelihood(steps) == pytest.approx(log_likelihood(plain), abs=1.5)

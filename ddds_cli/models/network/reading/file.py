@@ -127,7 +127,7 @@ def _top_entries(root: Node | None, source: str) -> dict[str, Entry]:
 
 def _time_unit(top: Mapping[str, Entry]) -> str:
     unit: str = word_in(top, "time_unit", str, "")
-    if seconds_in(unit) is None and fold(unit).removesuffix("s") not in _UNITS[-3:]:
+    if seconds_in(fold(unit)) is None and fold(unit).removesuffix("s") not in _UNITS[-3:]:
         cause = f"`{unit[:MOST_LETTERS]}` is no unit of time."
         raise InputError(cause, suggest(unit, _UNITS), top["time_unit"].value.place)
     return fold(unit)
