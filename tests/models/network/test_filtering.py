@@ -150,8 +150,8 @@ def test_threads_do_not_change_the_numbers(kind):
 def test_stages_take_every_kind_of_sensor_and_setting(errors, settings):
     model = network(CLINIC.replace("count: ", f"errors: {errors}, count: "))
     observations = observed(model, 8, 10.0, NOISE)
-    steps = filtered(model, observations, 1, filter="staged", **{"particles": 300} | settings)
+    steps = filtered(model, observations, 1, filter="staged", **{"particles": 2000} | settings)
     assert np.isfinite([step.estimates.summary for step in steps]).all()
     if not settings:
         plain = filtered(model, observations, 1, particles=20_000)
-        assert log_likelihood(steps) == pytest.approx(log_likelihood(plain), abs=1.5)
+        assert log_likelihood(steps) == pytest.approx(log_likelihood(plain), abs=1.2)
