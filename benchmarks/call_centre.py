@@ -1,6 +1,6 @@
-"""configs/call_centre.yaml on a real week, against a constant and against repeating the past.
+"""A real call centre: a model discovered from one week's log, and judged on another week.
 
-DDDS_BANK_DATA names the folder with the week's files; docs/real-data.md describes them.
+DDDS_BANK_DATA names the folder with the files; docs/real-data.md describes them.
 """
 
 import os
@@ -12,14 +12,14 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
 
 from benchmarks.measure import Figure, report
-from ddds_cli import assimilate, load_study
+from ddds_cli import Assimilated, assimilate, discover, load_study
 
-STUDY = Path(__file__).parents[1] / "configs" / "call_centre.yaml"
-MOST_RMSE = 1.9
-ROWS_AHEAD = 3  # 15 minutes
-FRESH_SEEDS = range(100, 110)  # none of them was used to choose the study's values
+GUESSED = Path(__file__).parents[1] / "configs" / "call_centre.yaml"
+FIRST, OTHER = "bank", "bank_other_week"
+ROWS_AHEAD, ROWS_BEHIND, ROWS_A_DAY = 12, 6, 288
 
 
 def bank_folder() -> Path | None:
@@ -27,66 +27,94 @@ def bank_folder() -> Path | None:
     return Path(folder) if folder else None
 
 
-def estimates(counts: Path, *overrides: str, forecast: float | None = None) -> pd.DataFrame:
+def estimates(
+    study: Path, counts: Path, *overrides: str, **options
+) -> tuple[pd.DataFrame, Assimilated]:
     out = StringIO()
-    assimilate(load_study(STUDY, overrides), counts, out, forecast=forecast)
-    return pd.read_csv(StringIO(out.getvalue()))
+    outcome = assimilate(load_study(study, overrides), counts, out, **options)
+    return pd.read_csv(StringIO(out.getvalue())), outcome
 
 
 def rmse(errors: pd.Series) -> float:
     return float(np.sqrt((errors**2).mean()))
 
 
-def week_figures(folder: Path) -> Iterator[Figure]:
-    counts = folder / "bank_counts.csv"
-    truth = pd.read_csv(folder / "bank_truth.csv").queue_length
-    found = estimates(counts, forecast=5 * ROWS_AHEAD)
-    held = truth.between(found.queue_length_low, found.queue_length_high).mean()
-    detail = f"the best constant has {truth.std(ddof=0):.2f}; the 90 % interval holds {held:.0%}"
-    error = rmse(found.queue_length - truth)
-    yield Figure("RMSE of the calls in the centre", error, "at most", MOST_RMSE, detail)
-
-    last = pd.read_csv(counts).arrivals.rolling(ROWS_AHEAD).sum()
-    coming = last.shift(-ROWS_AHEAD).where(last.notna())
-    ours, repeated = rmse(found.arrivals_forecast - coming), rmse(last - coming)
-    detail = f"RMSE {ours:.2f} against {repeated:.2f} calls"
-    yield Figure("15-minute forecast / repeating the last", ours / repeated, "at most", 1, detail)
-
-    yield Figure("share of the week with a misfit, 8 servers", found.misfit.mean(), "at most", 0.1)
-    alone = estimates(counts, "servers=1", "particles=500")
-    yield Figure("share of the week with a misfit, 1 server", alone.misfit.mean(), "at least", 0.3)
-
-
-def redrawn_rmse(folder: Path, seed: int, stretch: float = 1.0) -> float:
-    """On the same calls, `stretch` times as long, with other sensor errors and filter seed."""
-    log = pd.read_csv(folder / "bank_log.csv", parse_dates=["entered", "left"])
-    times = pd.read_csv(folder / "bank_truth.csv", parse_dates=["time"]).time
-    left = log.entered + (log.left - log.entered) * stretch
-    exact = pd.DataFrame(
-        {
-            sensor: moments.dt.ceil("5min").value_counts().reindex(times, fill_value=0)
-            for sensor, moments in (("arrivals", log.entered), ("departures", left))
-        }
+def week(folder: Path, name: str) -> pd.DataFrame:
+    """Its counts, its truth, and the arrivals reported in the hour before and after each row."""
+    rows = pd.read_csv(folder / f"{name}_counts.csv")
+    before = rows.arrivals.rolling(ROWS_AHEAD).sum()
+    truth = pd.read_csv(folder / f"{name}_truth.csv").queue_length
+    return rows.assign(
+        truth=truth, before=before, after=before.shift(-ROWS_AHEAD).where(before.notna())
     )
-    noise = np.random.default_rng(seed).normal(size=exact.shape).round()
+
+
+def regression(first: pd.DataFrame, other: pd.DataFrame, target: str, *further: str) -> pd.Series:
+    """On the last six rows of counts, trained on the first week."""
+
+    def terms(rows: pd.DataFrame) -> pd.DataFrame:
+        lags = rows[["arrivals", "departures"]].shift(list(range(ROWS_BEHIND))).fillna(0)
+        return sm.add_constant(lags.join(rows[list(further)]))
+
+    return sm.OLS(first[target], terms(first), missing="drop").fit().predict(terms(other))
+
+
+def rivals(folder: Path) -> tuple[dict[str, pd.Series], dict[str, pd.Series]]:
+    """What else could be built on the first week: for the calls now, and for the next hour."""
+    first, other = week(folder, FIRST), week(folder, OTHER)
+    for rows in (other, first):
+        for name in ("truth", "before", "after"):
+            usual = first[name].groupby(first.index % ROWS_A_DAY).mean()
+            rows[f"usual_{name}"] = usual[rows.index % ROWS_A_DAY].to_numpy()
+    guessed, _ = estimates(GUESSED, folder / f"{OTHER}_counts.csv", forecast=5 * ROWS_AHEAD)
+    now = {
+        "the best constant": other.truth.mean() + 0 * other.truth,
+        "the first week's daily profile": other.usual_truth,
+        "a regression": regression(first, other, "truth"),
+        "a regression with the profile": regression(first, other, "truth", "usual_truth"),
+        GUESSED.name: guessed.queue_length,
+    }
+    ahead = {
+        "repeating the last hour": other.before,
+        "the first week's daily profile": other.usual_after,
+        "a regression": regression(first, other, "after"),
+        "a regression with the profile": regression(
+            first, other, "after", "usual_after", "usual_before", "before"
+        ),
+        GUESSED.name: guessed.arrivals_forecast,
+    }
+    return now, ahead
+
+
+def week_figures(folder: Path, log: str = "bank_calls.csv") -> Iterator[Figure]:
+    other, counts = week(folder, OTHER), folder / f"{OTHER}_counts.csv"
     with TemporaryDirectory() as scratch:
-        (exact + noise).clip(lower=0).to_csv(path := Path(scratch) / "counts.csv")
-        found = estimates(path, f"seed={seed}").queue_length
-    return rmse(found - (exact.arrivals - exact.departures).cumsum().to_numpy())
+        study = discover(folder / log, scratch, dt="5min").study
+        found, outcome = estimates(study, counts, "perceived_noise=1", forecast=5 * ROWS_AHEAD)
+    now, ahead = rivals(folder)
+
+    def listed(others: dict[str, pd.Series], outcomes: pd.Series) -> str:
+        return "; ".join(f"{name} {rmse(own - outcomes):.3g}" for name, own in others.items())
+
+    error = rmse(found.in_system - other.truth)
+    yield Figure(
+        "RMSE of the calls in the centre", error, "at most", 1.52, listed(now, other.truth)
+    )
+    held = other.truth.between(found.in_system_low, found.in_system_high).mean()
+    yield Figure("true values in the 90 % interval", held, "at least", 0.85)
+    error, own = rmse(found.arrivals_forecast - other.after), outcome.forecasts["arrivals"]
+    detail = f"{listed(ahead, other.after)}. From this week alone: {'; '.join(own.lines())}"
+    yield Figure("RMSE of the next hour's arrivals", error, "at most", 15, detail)
+    yield Figure("reported arrivals in the forecast's 90 % interval", own.coverage, "at least", 0.8)
+    yield Figure("share of the week with the misfit warning", found.misfit.mean(), "at most", 0.1)
 
 
-def fresh_noise_figure(folder: Path) -> Figure:
-    """How much of the week's figure is the luck of one draw, or of this week's pace?"""
-    errors = [redrawn_rmse(folder, seed) for seed in FRESH_SEEDS]
-    shorter, longer = (
-        np.mean([redrawn_rmse(folder, seed, stretch) for seed in FRESH_SEEDS[:3]])
-        for stretch in (0.8, 1.2)
-    )
-    detail = (
-        f"{len(errors)} draws, from {min(errors):.2f} to {max(errors):.2f}; "
-        f"{shorter:.2f} and {longer:.2f} with calls 20 % shorter and longer"
-    )
-    return Figure("RMSE with fresh noise, mean", np.mean(errors), "at most", MOST_RMSE, detail)
+def without_starts_figure(folder: Path) -> Figure:
+    with TemporaryDirectory() as scratch:
+        study = discover(folder / "bank_log.csv", scratch, dt="5min").study
+        found, _ = estimates(study, folder / f"{OTHER}_counts.csv", "perceived_noise=1")
+    error = rmse(found.in_system - week(folder, OTHER).truth)
+    return Figure("RMSE of the calls, from a log without starts", error, "at most", 1.6)
 
 
 def figures() -> Iterator[Figure]:
@@ -94,7 +122,7 @@ def figures() -> Iterator[Figure]:
         print("call_centre: skipped, since DDDS_BANK_DATA is not set.", file=sys.stderr)
         return
     yield from week_figures(folder)
-    yield fresh_noise_figure(folder)
+    yield without_starts_figure(folder)
 
 
 if __name__ == "__main__":

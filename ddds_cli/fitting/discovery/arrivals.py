@@ -9,6 +9,7 @@ from ddds_cli.arrays import Floats, Indices
 from ddds_cli.fitting.discovery.clock import (
     FOLDS,
     SLOTS_PER_DAY,
+    SLOTS_PER_HOUR,
     SLOTS_PER_WEEK,
     Clock,
     timetable_of,
@@ -19,6 +20,7 @@ from ddds_cli.fitting.discovery.wandering import MOST_BINS, Wander, wander_of
 PER_BIN = 30  # arrivals, on average, in the bins in which the level is measured
 LEAST_GAIN = 3.0  # in the log-likelihood of held-out days, for a finer profile
 LEAST_PER_FACTOR = 8  # arrivals, on average
+STEP = 0.4  # in the logarithm of the rate
 MOST_SIZES = 12
 
 
@@ -36,6 +38,7 @@ class Shape(NamedTuple):
 
     width: int
     weekdays: str = "alike"  # or `scaled`, each by a factor; or `own`, each with its profile
+    is_smooth: bool = False
 
 
 def arrivals_of(times: Floats, clock: Clock) -> Arrivals:
@@ -87,7 +90,12 @@ class _Table:
         widths = [width for width in widths if SLOTS_PER_DAY / width <= most]
         if clock.repeats(SLOTS_PER_WEEK):
             weekdays += ["scaled", "own"]
-        shapes = [Shape(width, kind) for kind in weekdays for width in widths]
+        shapes = [
+            Shape(width, kind, is_smooth)
+            for kind in weekdays
+            for width in widths
+            for is_smooth in ((True, False) if width <= SLOTS_PER_HOUR else (False,))
+        ]
         shapes = [one for one in shapes if one.width * clock.slot >= clock.resolution * 0.999]
         scores = np.array([self._scores(shape) for shape in shapes])
         best = 0
@@ -137,13 +145,21 @@ def _rates(counts: Floats, exposure: Floats, shape: Shape, slot: float) -> Float
     """Per slot of the week. Half an arrival is added everywhere, so that no rate is 0."""
     overall = (counts.sum() + 0.5) / max(exposure.sum(), 1e-3 * slot)
     counts, exposure = (t.reshape(7, -1, shape.width).sum(axis=2) for t in (counts, exposure))
-    rates = np.tile((counts.sum(axis=0) + 0.5) / (exposure.sum(axis=0) + 0.5 / overall), (7, 1))
+    daily = (counts.sum(axis=0) + 0.5) / (exposure.sum(axis=0) + 0.5 / overall)
+    rates = np.tile(_smoothed(daily) if shape.is_smooth else daily, (7, 1))
     if shape.weekdays != "alike":
         factors = (counts.sum(axis=1) + 0.5) / ((rates * exposure).sum(axis=1) + 0.5)
         rates *= factors[:, None]
     if shape.weekdays == "own":
         rates *= (counts + 2) / (rates * exposure + 2)
     return np.repeat(rates.ravel(), shape.width)
+
+
+def _smoothed(rates: Floats) -> Floats:
+    """Neighbours even out a part of their difference, unless it is a step, such as an opening."""
+    following = np.roll(rates, -1)
+    flows = np.where(abs(np.log(following / rates)) < STEP, (following - rates) / 4, 0)
+    return rates + flows - np.roll(flows, 1)
 
 
 def _written(factors: Floats, shape: Shape) -> dict[str, Any]:

@@ -90,7 +90,7 @@ FAMILIES = {
         lambda a, b: {"mean": a, "sd": np.exp(b) if 3 * np.exp(b) < a else inf},
     ),
     "uniform": Family(
-        lambda t: [0.99 * t.min(), 1.01 * t.max()],
+        lambda t: [max(1 - sqrt(3) * t.std(), 0), 1 + sqrt(3) * t.std()],
         lambda t, a, b: ((t - abs(a)) / abs(b - abs(a))).clip(0, 1),
         lambda a, b: {"min": abs(a), "max": abs(a) + abs(b - abs(a))},
     ),
@@ -217,7 +217,7 @@ def _best(sample: Sample, names: tuple[str, ...]) -> Law:
     for name in names if count >= 20 else ("exponential", "gamma"):
         family = FAMILIES[name]
         start = np.array(family.start(sample.times))
-        corners = np.vstack([start, start + 0.2 * sample.times.std() * np.eye(len(start))])
+        corners = np.vstack([start, start + 0.1 * sample.times.std() * np.eye(len(start))])
         options: Any = {"initial_simplex": corners, "xatol": 2e-3, "fatol": 0.02}
         with np.errstate(all="ignore"):
             found = optimize.minimize(

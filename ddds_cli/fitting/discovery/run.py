@@ -31,7 +31,9 @@ from ddds_cli.fitting.discovery.study_file import (
 from ddds_cli.fitting.discovery.system import system_of
 from ddds_cli.fitting.discovery.visits import Visits, visits_of
 from ddds_cli.models.queue.model import Queue
+from ddds_cli.notation.keys import Entry
 from ddds_cli.notation.spans import NUMBER, read_span
+from ddds_cli.notation.yaml_tree import Text
 from ddds_cli.notices import Notices
 from ddds_cli.store.parts import replace_atomically
 from ddds_cli.study.data_section import DataSection, is_data_key, read_data_section
@@ -81,7 +83,7 @@ def discover(
         notices.always(note)
     if clock.gaps:
         notices.always(f"{counted(len(clock.gaps), 'day')} without a row: taken as not recorded.")
-    system = system_of(visits, clock)
+    system = system_of(visits, clock, step)
     period, file = period_of(system, step), Path(names_in(log)[0])
     name = plain_words(file.name.partition(".")[0])[:40].strip(" -").replace(" ", "_") or "log"
     texts = {
@@ -103,9 +105,12 @@ def _given(overrides: Sequence[str], columns: Mapping[str, str], skips: bool) ->
         if not is_data_key(key.text):
             remedy = f"Give keys such as `data.timezone`, and edit the rest in {STUDY}."
             raise InputError(f"`{key.text}` does not say how to read a log.", remedy, key.place)
+    for role, name in columns.items():
+        place = Place(f"--column {role}={name}")
+        changes.append(Entry(Text(place, f"data.columns.{role}"), Text(place, name, quoted=True)))
     section = read_data_section(None, changes, Queue)  # which has the same two sensors
     options = replace(section.options, bad_rows="skip") if skips else section.options
-    return replace(section, options=options, columns={**section.columns, **columns})
+    return replace(section, options=options)
 
 
 def _read(

@@ -19,7 +19,7 @@ NETWORK, STUDY = "network.yaml", "study.yaml"
 USUAL_SECONDS = (0.1, 1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800)
 USUAL_SECONDS += (*(HOUR * hours for hours in (1, 2, 4, 6, 12)), DAY, WEEK)  # type: ignore[assignment]
 ARRIVALS_PER_STEP, MOST_USUAL_STEPS = 5, 10_000
-LEAST_PARTICLES, MOST_PARTICLES = 200, 5000
+LEAST_PARTICLES, MOST_PARTICLES = 200, 3000
 WORK = 300_000_000  # events of all particles in one run: some tens of seconds
 EVENTS_PER_STEP = 20  # what a step costs beside its events
 REPLICATIONS = 5
@@ -63,7 +63,7 @@ def study_text(system: System, period: Period, name: str, data: dict[str, Any]) 
     noise = round_below(max(0.5 * sqrt(jobs / steps), 1.0))
     held = np.mean(np.minimum(system.visits.went, system.visits.end) - system.visits.came)
     events = 3 * len(system.visits.frame) + steps * EVENTS_PER_STEP + jobs * held / period.dt
-    particles = round(round_below(float(np.clip(WORK / events, LEAST_PARTICLES, MOST_PARTICLES))))
+    particles = int(np.clip(round_below(WORK / events), LEAST_PARTICLES, MOST_PARTICLES))
     lines = comment("Follow the system in network.yaml by counts of its arrivals and departures:")
     lines += ["#", f"#   ddds assimilate {STUDY} counts.csv --out estimates.csv", "#"]
     lines += comment(

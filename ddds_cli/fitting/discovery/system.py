@@ -14,6 +14,7 @@ from ddds_cli.fitting.discovery.names import Names
 from ddds_cli.fitting.discovery.stations import Station, station_of
 from ddds_cli.fitting.discovery.vanishing import with_vanished
 from ddds_cli.fitting.discovery.visits import Visits, present
+from ddds_cli.models.network.hidden import TICKS_PER_CHANGE
 
 MOST_SOURCES, LEAST_PER_SOURCE = 5, 50
 DRIFTING_SHARE = 0.2  # of all service; each hidden number costs the filter particles
@@ -42,7 +43,7 @@ class System:
     warm_up: float
 
 
-def system_of(visits: Visits, clock: Clock) -> System:
+def system_of(visits: Visits, clock: Clock, dt: float) -> System:
     (frame, buffers), names = with_blocking(visits.frame), Names(("stations", "arrivals"), "step")
     visits = replace(visits, frame=frame)
     work = (frame.left - frame.started.fillna(frame.ready)).replace([np.inf, -np.inf], np.nan)
@@ -51,7 +52,7 @@ def system_of(visits: Visits, clock: Clock) -> System:
         station_of(rows, clock, visits.end, buffers.get(k), may_drift=shares[k] > DRIFTING_SHARE)
         for k, (_, rows) in enumerate(frame.groupby("station"))
     ]
-    stations = with_vanished(stations, frame)
+    stations = [_slowed(one, TICKS_PER_CHANGE * dt) for one in with_vanished(stations, frame)]
     own_names = [names.new(activity) for activity in visits.activities]
     delay_names = {
         k: names.new(f"{DELAY} {own_names[k]}") for k, s in enumerate(stations) if s.delay
@@ -75,6 +76,15 @@ def system_of(visits: Visits, clock: Clock) -> System:
         priorities=priorities,
         warm_up=_warm_up(visits, clock),
     )
+
+
+def _slowed(station: Station, least: float) -> Station:
+    """Counts cannot follow what wanders faster, and it would cut the filter's steps in pieces."""
+    waiting, drift = station.waiting, station.drift
+    if extra := waiting.extra:
+        waiting = replace(waiting, extra=replace(extra, over=max(extra.over, least)))
+    drift = drift._replace(over=max(drift.over, least)) if drift else None
+    return replace(station, waiting=waiting, drift=drift)
 
 
 def _sources(
