@@ -3,7 +3,7 @@
 #   ddds assimilate call_centre.yaml counts.csv --forecast 15 --out estimates.csv
 #
 # The data have the columns `time`, `arrivals` and `departures`. The values suit a bank's centre
-# with eight agents (see docs/real-data.md); for another, start with `servers` and the rates.
+# with eight agents. If you have a log of calls, `ddds discover` builds a better model from it.
 
 model: queue
 replications: 20

@@ -13,6 +13,7 @@ from pathlib import Path
 from textwrap import fill
 
 from ddds_cli import analyze
+from reproduction import call_centre
 from reproduction.verdicts import Conclusions, Illustration, markdown_table, tally
 
 PARTS = ("queue", "mine", "traffic")
@@ -56,14 +57,28 @@ def copy_figure(results: Path, wanted: Illustration) -> None:
     shutil.copyfile(analysis.path / f"{wanted.figure}.png", PAGE.parent / wanted.file)
 
 
+def real_queue(results: Path, jobs: list[object]) -> str:
+    """The page's last section. Its data are not part of ddds, and without them it stays."""
+    if not (studies := call_centre.studies(results)):
+        print("bank: not repeated, since DDDS_BANK_DATA is not set.", file=sys.stderr)
+        return "".join(PAGE.read_text("utf-8").partition(call_centre.TITLE)[1:])
+    ddds("sweep", *studies, "--out", results, *jobs)
+    return call_centre.section(results).strip() + "\n"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m reproduction", description=__doc__)
-    parser.add_argument("--only", choices=PARTS, help="print this part, and leave the page alone")
+    parser.add_argument(
+        "--only", choices=(*PARTS, "bank"), help="print this part, and leave the page alone"
+    )
     parser.add_argument("--out", type=Path, default=Path("results/published"))
     parser.add_argument("--no-reports", action="store_true", help="skip `ddds analyze`")
     parser.add_argument("--jobs", type=int, help="workers (default: all cores)")
     options = parser.parse_args()
     jobs = ["--jobs", options.jobs] if options.jobs else []
+    if options.only == "bank":
+        print(real_queue(options.out, jobs))
+        return
     sections, conclusions = [], []
     for name in [options.only] if options.only else PARTS:
         part = import_module(f"reproduction.{name}")
@@ -75,6 +90,7 @@ def main() -> None:
     if options.only:
         print(first_screen(conclusions), *sections, sep="\n")
     else:
+        sections.append(real_queue(options.out, jobs))
         PAGE.write_text("\n".join([first_screen(conclusions), METHOD, *sections]), encoding="utf-8")
     if not options.no_reports:
         ddds("analyze", options.out)

@@ -15,7 +15,7 @@ from reproduction.verdicts import effect, load, markdown_table
 
 TITLE = "## A real queue"
 GRIDS = {
-    "bank_interval": "{dt: [2, 6, 10], particles: [10, 400, 2000], noise: [1], perceived_noise: [1]}",
+    "bank_interval": "{dt: [2, 6, 10], particles: [10, 400, 2000], ε: [1], ε′: [1]}",
     "bank_noise": "{dt: [5], particles: [400], noise: [0, 1, 3], perceived_noise: [1, 2, 3, 5]}",
 }
 # By score: its sign as an accuracy, and a difference too small to count.
@@ -106,7 +106,8 @@ def studies(results: Path) -> list[Path]:
     for name, grid in GRIDS.items():
         (inputs / f"{name}.yaml").write_text(
             f"model: network.yaml\nhistory: {json.dumps(str(log))}\nbaseline: false\n"
-            f"set: {{horizon: 1440, grid_step: 1, filter: bootstrap}}\nsweep: {grid}\n"
+            f"set: {{horizon: 1440, grid_step: 1, filter: bootstrap}}\nsweep: {grid}\n",
+            "utf-8",
         )
     return [inputs / f"{name}.yaml" for name in GRIDS]
 

@@ -72,7 +72,7 @@ def _role_and_name(text: str) -> tuple[str, str]:
 
 
 def _show(found: "Discovery") -> None:
-    from ddds_cli.fitting.discovery.layout import digits
+    from ddds_cli.fitting.discovery.writing.layout import digits
 
     described = found.described
     kept = [

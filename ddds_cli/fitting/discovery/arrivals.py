@@ -58,13 +58,21 @@ def arrivals_of(times: Floats, clock: Clock) -> Arrivals:
     if len(gaps) > 30 and gaps.std() < (0.85 - 2 / np.sqrt(len(gaps))) * gaps.mean():
         gap = service_law(gaps / gaps.mean() / rate, resolution=clock.resolution)
         return Arrivals(rate, profiles, None, batch, gap)
-    counts, bins = np.histogram(
-        times, int(np.clip(len(times) / PER_BIN, min(len(times) / 3, 100) + 1, 4 * MOST_BINS))
-    )
+    counts, bins = np.histogram(times, _bins(len(times), clock))
     due = np.diff(np.interp(bins, edges, due))
     is_open = due > 0.1 * due.mean()
     level = wander_of(counts / np.maximum(due, 1e-9) - 1, due * is_open, bins[1] - bins[0])
     return Arrivals(rate, profiles, level, batch, None)
+
+
+def _bins(arrivals: int, clock: Clock) -> Floats:
+    """Each is a whole number of the log's ticks, or rounding would look like wandering."""
+    width = clock.length / np.clip(arrivals / PER_BIN, min(arrivals / 3, 100) + 1, 4 * MOST_BINS)
+    if tick := clock.resolution:
+        width = np.ceil(width / tick) * tick
+    return np.asarray(
+        clock.first - 1e-3 * tick + width * np.arange(max(clock.length // width, 1) + 1)
+    )
 
 
 class _Table:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ddds_cli.contract.model import Model
-from ddds_cli.fitting.discovery.study_file import Period
 from ddds_cli.fitting.discovery.system import System
+from ddds_cli.fitting.discovery.writing.study_file import Period
 
 TOLERANCE = 0.3
 LOOKS = 401  # a prime, so that they do not fall at the same times of each day

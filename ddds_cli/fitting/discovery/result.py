@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from ddds_cli.contract.calendar import DAYS
-from ddds_cli.fitting.discovery.classes import ALL
 from ddds_cli.fitting.discovery.clock import SLOTS_PER_DAY, SLOTS_PER_WEEK
 from ddds_cli.fitting.discovery.comparison import Compared
-from ddds_cli.fitting.discovery.layout import digits
-from ddds_cli.fitting.discovery.network_file import mean_text
-from ddds_cli.fitting.discovery.study_file import NETWORK, STUDY, Period
+from ddds_cli.fitting.discovery.stations.classes import ALL
 from ddds_cli.fitting.discovery.system import System
+from ddds_cli.fitting.discovery.writing.layout import digits
+from ddds_cli.fitting.discovery.writing.network_file import mean_text
+from ddds_cli.fitting.discovery.writing.study_file import NETWORK, STUDY, Period
 
 FEW_JOBS = 100
 LONG_WARM_UP = 50  # steps

@@ -18,9 +18,11 @@ from ddds_cli.errors import InputError, Place
 from ddds_cli.fitting.discovery.clock import Clock, gaps_in, resolution_of
 from ddds_cli.fitting.discovery.comparison import compare, with_gauges
 from ddds_cli.fitting.discovery.names import plain_words
-from ddds_cli.fitting.discovery.network_file import network_text
 from ddds_cli.fitting.discovery.result import Discovery, discovery_of
-from ddds_cli.fitting.discovery.study_file import (
+from ddds_cli.fitting.discovery.system import system_of
+from ddds_cli.fitting.discovery.visits import Visits, visits_of
+from ddds_cli.fitting.discovery.writing.network_file import network_text
+from ddds_cli.fitting.discovery.writing.study_file import (
     NETWORK,
     STUDY,
     data_section,
@@ -28,8 +30,6 @@ from ddds_cli.fitting.discovery.study_file import (
     study_text,
     usual_dt,
 )
-from ddds_cli.fitting.discovery.system import system_of
-from ddds_cli.fitting.discovery.visits import Visits, visits_of
 from ddds_cli.models.queue.model import Queue
 from ddds_cli.notation.keys import Entry
 from ddds_cli.notation.spans import NUMBER, read_span
@@ -131,8 +131,8 @@ def _read(
     place = Place(names_in(data)[0])
     if log.calendar is None and not given.options.clock_unit and not given.options.time_unit:
         notices.always(
-            f"The times are plain numbers, read in {log.section.options.clock_unit or unit}. "
-            "`--set data.clock_unit=UNIT` names another unit."
+            f"The times are plain numbers, so they are read in {unit} unless their heading says. "
+            "`--set data.clock_unit=UNIT` names their unit."
         )
     reading = _reading(log, unit, place)
     if asked or dt is not None or log.calendar is None:

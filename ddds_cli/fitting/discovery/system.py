@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ddds_cli.arrays import Floats
-from ddds_cli.fitting.discovery import classes
 from ddds_cli.fitting.discovery.arrivals import Arrivals, arrivals_of
-from ddds_cli.fitting.discovery.blocking import with_blocking
 from ddds_cli.fitting.discovery.clock import SLOTS_PER_DAY, Clock
 from ddds_cli.fitting.discovery.names import Names
-from ddds_cli.fitting.discovery.stations import Station, station_of
-from ddds_cli.fitting.discovery.vanishing import with_vanished
+from ddds_cli.fitting.discovery.stations import classes
+from ddds_cli.fitting.discovery.stations.blocking import with_blocking
+from ddds_cli.fitting.discovery.stations.station import Station, station_of
+from ddds_cli.fitting.discovery.stations.vanishing import with_vanished
 from ddds_cli.fitting.discovery.visits import Visits, present
 from ddds_cli.models.network.hidden import TICKS_PER_CHANGE
 

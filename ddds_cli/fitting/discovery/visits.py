@@ -119,13 +119,13 @@ def _by_outcome(
 
 
 def _without_stale(rows: pd.DataFrame, end: float, notes: list[str]) -> pd.DataFrame:
-    """An end that is missing long before the log ends was lost, and is not still to come."""
+    """An end was lost, and is not still to come, if the case went on or it is long overdue."""
     begun = rows[_STAGES].min(axis=1)
     longest = (rows.left - begun).groupby(rows.activity, observed=True).transform("max")
-    goes_on = rows.left.groupby(rows.case).transform("max") > begun + longest
+    goes_on = begun.groupby(rows.case).transform("max") > begun
     is_stale = rows.left.isna() & ((end - begun > 2 * longest) | goes_on)
     if count := int(is_stale.sum()):
-        notes.append(f"{counted(count, 'row')} with no end, long before the log's: left out.")
+        notes.append(f"{counted(count, 'row')} whose end was not recorded: left out.")
     return rows.assign(begun=begun, left=rows.left.fillna(np.inf))[~is_stale]
 
 
@@ -141,7 +141,7 @@ def _in_sequence(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             f"{counted(count, 'operation')} overlapped an earlier one of the same case. A job is "
             "in one place at a time, so only the part after that one counts."
         )
-    is_covered = (rows.left <= free) & (rows.begun < rows.left)
+    is_covered = (rows.left <= free) & ((rows.begun < rows.left) | np.isinf(free))
     begun = rows.begun.groupby(rows.case).transform("min")
     rows = rows.assign(free=free.fillna(begun))[~is_covered]
     ready = rows.entered.fillna(rows.free).clip(lower=rows.free)
@@ -163,7 +163,7 @@ def _without_markers(rows: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame
     closes = is_instant & (is_last.groupby(by_activity, observed=True).transform("mean") > 0.9)
     is_closed = closes.groupby(rows.case).transform("any")
     unfinished = _still_open(rows, is_last, is_closed)
-    is_marker &= ~is_marker.groupby(rows.case).transform("all")
+    is_marker &= ~(is_last & is_marker.groupby(rows.case).transform("all"))  # the case must stay
     if is_marker.any():
         listed = ", ".join(f"`{name}`" for name in by_activity[is_marker].unique()[:5])
         notes.append(f"Taken as markers, since they take no time: {listed}.")

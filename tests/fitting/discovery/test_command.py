@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ddds_cli.fitting.discovery import comparison
-from ddds_cli.fitting.discovery.layout import entry
 from ddds_cli.fitting.discovery.names import Names
+from ddds_cli.fitting.discovery.writing.layout import entry
 from ddds_cli.models.network.reading.file import read_network
 from tests.fitting.discovery.logs import MONDAY, parsed
 from tests.test_manual import DOCS, follow

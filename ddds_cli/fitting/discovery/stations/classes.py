@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from ddds_cli.arrays import Floats, Indices
-from ddds_cli.fitting.discovery.queues import Flags, Queue
+from ddds_cli.fitting.discovery.stations.queues import Flags, Queue
 
 DOUBT = 0.001  # the level of each test
 LEAST = 10  # jobs, for a class to have a law of its own

@@ -8,15 +8,15 @@ import pandas as pd
 from scipy import optimize
 
 from ddds_cli.arrays import Floats, Indices
-from ddds_cli.fitting.discovery import classes
-from ddds_cli.fitting.discovery.classes import ALL
 from ddds_cli.fitting.discovery.clock import Clock
 from ddds_cli.fitting.discovery.laws import Law, empirical_law, patience_law, service_law
-from ddds_cli.fitting.discovery.queues import Flags, Queue
-from ddds_cli.fitting.discovery.rosters import Roster
-from ddds_cli.fitting.discovery.starts import with_starts
+from ddds_cli.fitting.discovery.stations import classes
+from ddds_cli.fitting.discovery.stations.classes import ALL
+from ddds_cli.fitting.discovery.stations.queues import Flags, Queue
+from ddds_cli.fitting.discovery.stations.rosters import Roster
+from ddds_cli.fitting.discovery.stations.starts import with_starts
+from ddds_cli.fitting.discovery.stations.waiting import NEGLIGIBLE, Waiting, waiting_of
 from ddds_cli.fitting.discovery.visits import EXIT, UNKNOWN
-from ddds_cli.fitting.discovery.waiting import NEGLIGIBLE, Waiting, waiting_of
 from ddds_cli.fitting.discovery.wandering import Wander, wander_of_values
 
 LEAST_DRIFT, MOST_DRIFT = 0.05, 0.5

@@ -12,10 +12,10 @@ import pandas as pd
 from scipy import optimize, special
 
 from ddds_cli.arrays import Floats
-from ddds_cli.fitting.discovery.classes import ALL
 from ddds_cli.fitting.discovery.laws import FAMILIES, Law
-from ddds_cli.fitting.discovery.queues import Flags
-from ddds_cli.fitting.discovery.stations import Station
+from ddds_cli.fitting.discovery.stations.classes import ALL
+from ddds_cli.fitting.discovery.stations.queues import Flags
+from ddds_cli.fitting.discovery.stations.station import Station
 from ddds_cli.fitting.discovery.visits import EXIT
 
 LEAST_JOBS, MOST_JOBS = 50, 20_000

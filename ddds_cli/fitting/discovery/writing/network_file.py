@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from math import floor, sqrt
 from typing import Any
 
-from ddds_cli.fitting.discovery.classes import ALL
 from ddds_cli.fitting.discovery.laws import Law
-from ddds_cli.fitting.discovery.layout import comment, digits, entry
-from ddds_cli.fitting.discovery.stations import Station
+from ddds_cli.fitting.discovery.stations.classes import ALL
+from ddds_cli.fitting.discovery.stations.station import Station
 from ddds_cli.fitting.discovery.system import Source, System
 from ddds_cli.fitting.discovery.visits import EXIT
 from ddds_cli.fitting.discovery.wandering import Wander
+from ddds_cli.fitting.discovery.writing.layout import comment, digits, entry
 from ddds_cli.text import counted
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from ddds_cli.contract.calendar import DAY, HOUR, WEEK
 from ddds_cli.data.timeline import NEAR_ZERO_STEPS
 from ddds_cli.fitting.discovery.clock import SLOTS_PER_WEEK, Clock, slot_label
-from ddds_cli.fitting.discovery.layout import comment, entry
 from ddds_cli.fitting.discovery.system import System
 from ddds_cli.fitting.discovery.visits import Visits
+from ddds_cli.fitting.discovery.writing.layout import comment, entry
 from ddds_cli.models.network.hidden import round_below
 from ddds_cli.study.data_section import DataSection
 
@@ -94,7 +94,7 @@ def data_section(given: DataSection, found: DataSection) -> dict[str, Any]:
     columns = {r: n for r, n in guessed.get("columns", {}).items() if r in roles and n != r}
     if columns := columns | written.pop("columns", {}):
         written["columns"] = columns
-    if "time" in found.columns:  # with a row per event, nothing else says what is to be counted
+    if found.activities and "left" not in found.columns:  # for a row per event it is not guessed
         written["activities"] = guessed["activities"]
     if guessed.get("date_order") in ("day_first", "month_first"):
         written["date_order"] = guessed["date_order"]

@@ -14,8 +14,8 @@ from scipy import stats
 
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.fitting.discovery.clock import SLOTS_PER_DAY, SLOTS_PER_HOUR
-from ddds_cli.fitting.discovery.queues import Queue
-from ddds_cli.fitting.discovery.rosters import Roster
+from ddds_cli.fitting.discovery.stations.queues import Queue
+from ddds_cli.fitting.discovery.stations.rosters import Roster
 
 LEAST_JOBS = 50
 MOST_PRESENT = 5000

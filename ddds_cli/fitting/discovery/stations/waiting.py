@@ -15,8 +15,8 @@ from scipy import optimize, special, stats
 
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.fitting.discovery.laws import Law
-from ddds_cli.fitting.discovery.queues import Flags, Queue
-from ddds_cli.fitting.discovery.rosters import Roster, Sightings, roster_of
+from ddds_cli.fitting.discovery.stations.queues import Flags, Queue
+from ddds_cli.fitting.discovery.stations.rosters import Roster, Sightings, roster_of
 from ddds_cli.fitting.discovery.wandering import wander_of_values
 
 MOST_UNEXPLAINED = 0.1  # of the waiting, in a queue

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ddds_cli.arrays import Floats, Indices
 from ddds_cli.fitting.discovery.clock import Clock
 from ddds_cli.fitting.discovery.laws import Law
-from ddds_cli.fitting.discovery.rosters import Roster, Sightings
+from ddds_cli.fitting.discovery.stations.rosters import Roster, Sightings
 from ddds_cli.fitting.discovery.visits import present
 
 Flags = NDArray[np.bool_]

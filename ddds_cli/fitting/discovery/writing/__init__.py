@@ -1,0 +1,1 @@
+"""The two files, written for a person to read and edit."""
