@@ -68,7 +68,7 @@ def test_one_server_follows_pollaczek_and_khinchine(law):
     text = f"arrivals: {{jobs: {{to: a, rate: 0.3}}}}\nstations: {{a: {{time: {law}}}}}"
     waiting = 0.3**2 * (mean**2 + sd**2) / (2 * (1 - 0.3 * mean))
     exact = {"a.waiting": waiting, "a.busy": 0.3 * mean}
-    assert_means(long_run(text, exact, dt=1.3, count=1000), exact, precision=0.03)
+    assert_means(long_run(text, exact, dt=1.3, count=1600), exact, precision=0.03)
 
 
 def test_unlimited_servers_under_a_daily_profile():

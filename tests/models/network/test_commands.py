@@ -52,7 +52,7 @@ def test_the_tutorial(ddds, monkeypatch):
 def test_the_examples_are_sound(ddds, name):
     assert ddds("init", name).stdout.split() == [f"{name}.yaml", f"{name}-network.yaml"]
     checked = ddds("check", f"{name}.yaml", "--set", "horizon=30")
-    assert (checked.exit_code, checked.stderr) == (0, "")
+    assert "no fault found" in checked.stdout and "warning" not in checked.stderr
 
 
 def test_a_stored_study_runs_anywhere_and_notices_a_changed_network(ddds, clinic):

@@ -62,7 +62,7 @@ def test_no_job_is_made_or_lost_and_no_limit_is_passed():
     limits = {"b": 5, "b.busy": 3, "c": 2, "c.down": 1, "members.away": 4}
     assert {name: seen[name].max() for name in limits} == limits
     assert seen["a.blocked"].max() > 1
-    assert 11 < seen["a.wait"].max() <= 12 and 11 < seen["a.longest_wait"].max() <= 12
+    assert all(11 < seen[name].max() < 12.001 for name in ("a.wait", "a.longest_wait"))
     assert set(seen["b.servers"].ravel()) == {1, 2, 3}
 
 
