@@ -212,3 +212,8 @@ def test_lines_do_not_depend_on_how_the_bytes_arrive(text, size):
     data = text.encode()
     chunks = [data[at : at + size] for at in range(0, len(data), size)]
     assert list(read_lines(Source("pipe", "pipe", lambda: iter(chunks)))) == text.splitlines()
+
+
+def test_a_stream_asks_when_the_year_seems_to_change_overnight(read):
+    with pytest.raises(InputError, match=r"line 3: .*year could be.*year_first"):
+        read(HEADER + "24-03-14 23:55,1,1\n24-03-15 00:00,1,1\n", *MINUTES, kind="pipe")

@@ -95,9 +95,9 @@ class Timestamps:
 
     def _doubt_year(self, first: str, last: str, text: str) -> None:
         """A stream cannot be surveyed, and learns only at its first midnight."""
-        before, self._last = self._last, (first, last)
-        if first == before[0] and last != before[1]:
+        if first == self._last[0] and last != self._last[1]:
             raise Fatal(f"In `{text}`, the year could be {first} or {last}.", ORDER_REMEDY)
+        self._last = first, last
 
     def _is_day_first(self, match: re.Match[str], text: str) -> bool:
         if self.order in ("day_first", "month_first"):
