@@ -21,7 +21,8 @@ JOINT_SHARE = 0.7
 
 def folded(ranks: Floats) -> Floats:
     """Reflected into [0, 1]."""
-    return np.abs(ranks - 2 * np.rint(ranks * 0.5))
+    inside: Floats = np.abs(ranks - 2 * np.rint(ranks * 0.5))
+    return inside
 
 
 def fill_plainly(
