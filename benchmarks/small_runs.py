@@ -21,7 +21,7 @@ from ddds_cli import sweep
 
 ROOT = Path(__file__).parents[1]
 MODELS = {"queue": "queue", "tank": f"{ROOT / 'examples' / 'tank.py'}:Tank"}
-ROUNDS, RIVAL_RUNS = 5, 10
+ROUNDS, RIVAL_RUNS = 5, 20
 
 Timer = Callable[[], float]  # gives CPU seconds per run
 
@@ -86,7 +86,7 @@ def figures() -> Iterator[Figure]:
         yield Figure(
             "tank, N = 100: particles / ddds", theirs / ours, "at least", 2, against(ours, theirs)
         )
-        sweeps = in_a_sweep("queue", 10, 1024), in_a_sweep("queue", 1000, 256)
+        sweeps = in_a_sweep("queue", 10, 2048), in_a_sweep("queue", 1000, 640)
         small, ours, theirs = in_turns(*sweeps, rival("queue", 1000))
     yield Figure(
         "queue, N = 1000: particles / ddds", theirs / ours, "at least", 10, against(ours, theirs)

@@ -110,19 +110,19 @@ def _by_kernel(
                 _presort(values, bits[cloud, variable], work, starts) and _settle(values, order)
             ):
                 return False
-            origin, low, high = values[anchor], 0, 0
+            origin, summary = values[anchor], summaries[cloud, variable]
             cumulative = mean = score = 0.0
+            end, level = 1, _LOW
             for rank in range(count):
                 value, share = values[order[rank]], shares[order[rank]]
                 cumulative += share
-                low += cumulative < _LOW
-                high += cumulative < _HIGH
+                while cumulative >= level:
+                    summary[end] = value
+                    end, level = end + 1, _HIGH if end == 1 else np.nan
                 term = share * (value - origin)
                 mean += term
                 score += share * abs(value - outcome) - term * (2 * cumulative - share - 1)
-            summary = summaries[cloud, variable]
             summary[0], summary[3] = origin + mean, score
-            summary[1], summary[2] = values[order[low % count]], values[order[high % count]]
     return True
 
 
@@ -140,10 +140,11 @@ def _presort(values: Floats, bits: Indices, work: Words, starts: Words) -> bool:
         ordered = _compiled_ordered_bits(bits[i])
         lowest = ordered if ordered < lowest else lowest
         highest = ordered if ordered > highest else highest
-        order[i] = i
     least = np.int64(_compiled_ordered_bits(lowest)).view(np.float64)
     extent = np.int64(_compiled_ordered_bits(highest)).view(np.float64) - least
     if count <= _FEW or not extent < np.inf:
+        for i in range(count):
+            order[i] = i
         return bool(extent < np.inf)
     width = uint32(8 if count <= 5000 else 11)
     digits, mask = 1 << width, uint32((1 << width) - 1)
@@ -153,8 +154,9 @@ def _presort(values: Floats, bits: Indices, work: Words, starts: Words) -> bool:
     for i in range(count):
         keys[i] = np.int32((values[i] - least) * scale)
     for i in range(count):
-        starts[0, keys[i] & mask] += 1
-        starts[1, keys[i] >> width] += 1
+        key = keys[i]
+        starts[0, key & mask] += 1
+        starts[1, key >> width] += 1
     low_total = high_total = 0
     for digit in range(digits):
         starts[0, digit], low_total = low_total, low_total + starts[0, digit]
@@ -164,9 +166,10 @@ def _presort(values: Floats, bits: Indices, work: Words, starts: Words) -> bool:
         slot = starts[0, low_digit]
         halfway[slot], starts[0, low_digit] = i, slot + 1
     for i in range(count):
-        high_digit = keys[halfway[i]] >> width
+        particle = halfway[i]
+        high_digit = keys[particle] >> width
         slot = starts[1, high_digit]
-        order[slot], starts[1, high_digit] = halfway[i], slot + 1
+        order[slot], starts[1, high_digit] = particle, slot + 1
     return True
 
 
