@@ -86,7 +86,9 @@ def assimilate(
     _explain(loaded, what_if)
     for name in unused_overrides(loaded, overrides or ()):
         if name not in what_if:
-            say(f"Note: only a simulated truth uses `{name}`, so the filter ignores it.")
+            meaning = loaded.settings[name].meaning
+            named = f"`{name}` ({meaning})" if meaning else f"`{name}`"
+            say(f"Note: only a simulated truth uses {named}, so the filter ignores it.")
 
     to_stdout = out is None or str(out) == "-"
     # A file's rows on the screen need no view of the latest one below them.

@@ -143,6 +143,7 @@ def assimilate(
                 on_read(feed.account)
             tracker.context.know(feed.inputs)
             tracker.tell_of_held_inputs()
+            tracker.doubt_start()
             observations = iter(feed)
         rng = aside_stream(study.options.seed, replication, Purpose.SCORING)
         outcome = run.follow(observations, scorer := Scorer(tracker, bool(truth), rng))

@@ -10,6 +10,7 @@ from ddds_cli.contract.observation import Observation
 from ddds_cli.contract.surroundings import placed, surroundings_of
 from ddds_cli.data.clock import Clock, Stamp
 from ddds_cli.data.position import Position
+from ddds_cli.data.tables.rows import LOGS
 from ddds_cli.data.timeline import Timed
 from ddds_cli.errors import InputError
 from ddds_cli.filtering.look_ahead import blind_steps
@@ -60,6 +61,22 @@ class Tracker:
             self.notices.always(
                 f"Warning: the what-if of `{name}` changed nothing in a short trial. If it should "
                 "have, make sure that the model reads it while it runs, and not only at the start."
+            )
+
+    def doubt_start(self) -> None:
+        """A log has every job, so it starts empty, which a model need not expect."""
+        layout, model = self.memory.position.clock.heading.layout, self.filter.model
+        names = [name for name in model.variables if model.log_names.get(name, name) == "in_system"]
+        is_whole = layout and layout.form in LOGS and self.study.data.options.start is None
+        if not (is_whole and names and self.memory.last is None):
+            return
+        if (prior := self.filter.estimate()[names[0]]).mean > 1:
+            settings = self.study.settings.values()
+            ways = [s for s in settings if s.side != "truth" and "at time 0:" in s.meaning]
+            self.notices.always(
+                f"Warning: the log starts with no job inside, but the filter with `{names[0]}` "
+                f"at {prior.low:g} to {prior.high:g}. If the system was empty, say so in "
+                + (f"`{ways[0].name}`, {ways[0].meaning}." if ways else "the model's start.")
             )
 
     def tell_of_held_inputs(self) -> None:

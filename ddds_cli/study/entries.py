@@ -99,7 +99,8 @@ def _setting_name(key: Text, known: Mapping[str, Setting]) -> str:
         if known[name].side == fold(side):
             return name
         cause = f"`{name}` has no separate value on the {fold(side)} side."
-        raise InputError(cause, f"Write `{name}` alone.", key.place)
+        meaning = f" for its one value ({known[name].meaning})" if known[name].meaning else ""
+        raise InputError(cause, f"Write `{name}` alone{meaning}.", key.place)
     raise unknown_key(key, known, "`ddds models NAME` lists a model's settings.")
 
 

@@ -217,3 +217,12 @@ def test_the_functions_take_the_path_of_a_study(write_study, tmp_path):
     study, data = write_study(QUEUE), tmp_path / "data.csv"
     data.write_text("".join(f"{line.strip()}\n" for line in ddds_cli.emulate(study, speed=0)))
     assert ddds_cli.assimilate(str(study), data, StringIO()).observations == 50
+
+
+def test_a_log_that_starts_empty_leads_to_the_setting_for_that(run):
+    log = "entered,left\n0.2,0.7\n1.1,2.5\n"
+    assert "`initial_length`" in run(log).stderr
+    assert "`initial_length`" in run(log, "--set", "assumed.queue_length=0", exit_code=2).stderr
+    told = run(log, "--set", "initial_length=empty")
+    assert "Warning: the log starts" not in told.stderr
+    assert told.table.queue_length.max() < 5

@@ -77,7 +77,13 @@ class Queue(InLockstep[QueueCloud]):
         side="assumed",
     )
 
-    queue_length: int = setting(50, "true length at time 0", unit="jobs", side="truth", least=0)
+    queue_length: int = setting(
+        50,
+        "true length at time 0; the filter's is `initial_length`",
+        unit="jobs",
+        side="truth",
+        least=0,
+    )
     arrival_rate: float = setting(
         4.0, "true arrival rate at time 0", unit="jobs/s", side="truth", least=0
     )
