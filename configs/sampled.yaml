@@ -5,7 +5,7 @@
 
 model: queue
 sample: 256         # raise it later, and the sweep adds only the new cells
-replications: 10    # a sample needs few: its many cells average the noise out
+replications: 8     # a sample needs few: its many cells average the noise out
 sweep:
   dt: {from: 0.5, to: 5}
   particles: {from: 20, to: 2000, log: true}

@@ -47,10 +47,10 @@ def _in_a_sample(found: Sensitivity) -> Iterator[Statement]:
         f"{index.factor} {percent(index.total, 0)} ({percent(index.first, 0)} alone)"
         for index in active[:TERMS_NAMED]
     )
-    yield Statement(
-        f"{listed(leaders)} {'matters' if len(leaders) == 1 else 'matter'} most.",
-        [f"Total share of the variance: {named}.", f"{fit}."],
-    )
+    claim = f"{listed(leaders)} {'matters' if len(leaders) == 1 else 'matter'} most."
+    if not found.indices[0].significant:
+        claim = "These runs cannot tell which factor matters most."
+    yield Statement(claim, [f"Total share of the variance: {named}.", f"{fit}."])
     if idle := [index for index in found.indices if not index.significant]:
         names = [index.factor for index in idle]
         subject = listed(names) if len(idle) <= TERMS_NAMED else counted(len(idle), "factor")
