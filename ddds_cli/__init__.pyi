@@ -7,6 +7,8 @@ from .contract.events.event_distance import event_distance as event_distance
 from .contract.events.event_distance import event_log_likelihood as event_log_likelihood
 from .contract.events.matching import match_times as match_times
 from .contract.events.matching import passage_log_likelihood as passage_log_likelihood
+from .contract.inputs import follow as follow
+from .contract.inputs import model_at as model_at
 from .contract.model import Evidence as Evidence
 from .contract.model import Model as Model
 from .contract.observation import Event as Event

@@ -3,7 +3,9 @@ from pathlib import Path
 
 import pytest
 
+import ddds_cli
 from ddds_cli import load_study
+from ddds_cli.cli.app import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,10 +38,22 @@ def test_the_first_study_is_valid(write_study):
     assert load_study(write_study(blocks("docs/study-files.md", "yaml")[0])).cell_count == 27
 
 
-def test_the_readmes_script(ddds, capsys):
+def test_the_script_that_sweeps_and_analyses(ddds, capsys):
     ddds("init")
-    (code,) = blocks("README.md", "python")
+    (code,) = blocks("docs/commands.md", "python")
     exec(
         code.replace("replications=10", "replications=1").replace(").path)", ", jobs=1).path)"), {}
     )
     assert "filter = " in capsys.readouterr().out
+
+
+def test_the_first_own_model_passes_the_check(ddds, write_study):
+    study = write_study("model: tank.py:Tank")
+    (study.parent / "tank.py").write_text(blocks("docs/own-models.md", "python")[0])
+    assert "no fault found" in ddds("check", study).output
+
+
+def test_the_reference_names_the_whole_api_and_every_command():
+    page = (ROOT / "docs/commands.md").read_text()
+    assert set(ddds_cli.__all__) <= set(re.findall(r"`(\w+)`", page))
+    assert set(COMMANDS) <= set(re.findall(r"`ddds (\w+)", page))
