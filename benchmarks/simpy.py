@@ -12,7 +12,7 @@ from treat_sim.model import Scenario, TreatmentCentreModel
 
 from benchmarks.measure import Figure, report, side_by_side
 from benchmarks.unchanged import bank, shop, stays, treatment, twins
-from ddds_cli import FilterSettings, Observation, ParticleFilter, Schedule
+from ddds_cli import FilterSettings, Observation, ParticleFilter, Schedule, set_capacity
 
 DAY, PARTICLES, NOISE = 1440, 50, 2.0
 
@@ -61,9 +61,18 @@ def cost(name: str) -> Iterator[Figure]:
     yield Figure(f"{name}, filter / plain at dt {dt}", whole[0] / alone, "at most", 3, detail)
 
 
+class RoomierCentre(treatment.Centre):
+    """With its one treatment cubicle, the published centre's queue itself grows day by day."""
+
+    def write(self, centre):
+        set_capacity(centre.args.exam, 4)
+        set_capacity(centre.args.cubicle_1, 3)
+
+
 def growth(name: str, particles: int = 20) -> Iterator[Figure]:
     model, _, dt = CASES[name]
-    data = data_of(model, 10, dt)
+    model = RoomierCentre() if name == "treat-sim" else model
+    data, rng = data_of(model, 10, dt), np.random.default_rng(3)
     seconds, memory = [], []
     for part in (data[: len(data) // 10], data):
         running = filtered(model, [], particles=particles)
@@ -71,7 +80,9 @@ def growth(name: str, particles: int = 20) -> Iterator[Figure]:
         for observation in part:
             running.step(observation)
         seconds.append((time.process_time() - started) / len(part))
-        memory.append(bytes_held(model, running.state.cloud) / particles)
+        # Until they move, copies of one parent take no room.
+        cloud = model.advance(running.state.cloud, part[-1].end, part[-1].end + 1e-6, rng)
+        memory.append(bytes_held(model, cloud) / particles)
     detail = f"{seconds[0] * 1e3:.1f} and {seconds[1] * 1e3:.1f} ms"
     yield Figure(
         f"{name}, time per step, 10 days / 1", seconds[1] / seconds[0], "at most", 1.5, detail

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from ddds_cli.engines.cloning.objects.chunks import Chunk
 from ddds_cli.engines.cloning.objects.copying import LONG, Copier
 from ddds_cli.engines.cloning.objects.packing import is_nameless, pack, pack_values, unpack
 from ddds_cli.engines.cloning.objects.parts import Whole, named
@@ -36,7 +37,7 @@ class Archive:
     def __init__(self) -> None:
         self.logs: dict[int, OpenLog] = {}
         self.anchors: dict[int, Any] = {}
-        self.chunks = Whole(())
+        self.newest: Chunk | None = None
         self.has_new_list = False
 
     def is_due(self) -> bool:
@@ -44,13 +45,13 @@ class Archive:
 
     def restore(self) -> None:
         earlier: dict[int, list[Any]] = {number: [] for number in self.logs}
-        for chunk in self.chunks.value:
-            for number, items in unpack(zlib.decompress(chunk), self.anchors.get).items():
+        for chunk in reversed([*self.newest.chain()] if self.newest else []):
+            for number, items in unpack(zlib.decompress(chunk.read()), self.anchors.get).items():
                 earlier[number] += items
         for number, log in self.logs.items():
             log.__class__, log.archived = OpenLog, 0
             log[:0] = earlier[number]
-        self.chunks, self.anchors = Whole(()), {}
+        self.newest, self.anchors = None, {}
 
 
 @named
@@ -180,10 +181,10 @@ class Archiver(LogCopier):
                 chunk[number], new.archived, new.__class__ = items, new.archived + cut, Log
         if chunk:
             packed = self._packed(chunk, archive.anchors, new_archive.anchors)
-            new_archive.chunks = Whole((*archive.chunks.value, packed))
+            new_archive.newest = Chunk(archive.newest, packed)
         archive.has_new_list = new_archive.has_new_list = False
         if not self.has_made_logs:
-            archive.chunks = new_archive.chunks
+            archive.newest = new_archive.newest
             for log, new in self._logs:
                 list.__delitem__(log, slice(new.archived - log.archived))
                 log.archived, log.due, log.__class__ = new.archived, new.due, type(new)

@@ -7,8 +7,9 @@ from types import FunctionType
 from typing import Any
 
 from ddds_cli.engines.cloning.chance.draws import Draw, plain
+from ddds_cli.engines.cloning.objects.chunks import Chunk
 from ddds_cli.engines.cloning.objects.kinds import parts_of
-from ddds_cli.engines.cloning.objects.parts import Whole
+from ddds_cli.engines.cloning.objects.parts import Parts, Whole
 from ddds_cli.engines.cloning.objects.sharing import ATOMS, is_shared
 
 _KNOW_BEST = ("pandas", "pyarrow", "scipy")  # in which order their objects must be put together
@@ -65,6 +66,8 @@ class _Packer(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if type(value) is Draw and self._is_over(value):
             return float, (plain(value),)
+        if type(value) is Chunk:
+            return self._by_parts(value, value.parts())
         if type(value) is Whole:
             self._wholes.add(id(value.value))
             return Whole, (value.value,)
@@ -73,7 +76,10 @@ class _Packer(pickle.Pickler):
         is_finished = getattr(type(value), "gi_frame", None) is not None
         if is_whole and not is_finished and not is_nameless(value, self._definitions):
             return NotImplemented
-        make, arguments, fill, state, late = parts_of(value)
+        return self._by_parts(value, parts_of(value))
+
+    def _by_parts(self, value: Any, parts: Parts) -> Any:
+        make, arguments, fill, state, late = parts
         if late:
             self.late.append((fill, value, state))
         return (make, arguments) if late or not fill else (make, arguments, state, None, None, fill)

@@ -50,6 +50,8 @@ _SHARED_MODULES = (
 class Unchanging:
     """A base for the engine's own objects that copies share."""
 
+    __slots__ = ()
+
 
 def is_shared_type(kind: type) -> bool:
     return kind in SHARED_TYPES or _is_shared_type(kind)

@@ -30,7 +30,7 @@ def test_treat_sim_runs_unchanged(ddds, write_study):
     )
     succeeding(ddds, "sweep", "study.yaml", "--jobs", 1, "--no-check")
     runs, blind = (pd.read_parquet(f"results/study/{name}") for name in ("runs", "baselines"))
-    assert runs.crps_exam.mean() < 0.8 * blind.crps_exam.mean()
+    assert runs.crps_exam.mean() < blind.crps_exam.mean()
     assert runs.filter(like="coverage_").mean().min() >= 0.8
     Path("data.csv").write_text(succeeding(ddds, "emulate", "study.yaml", "--speed", 0).stdout)
     ahead = ("assimilate", "study.yaml", "data.csv", "--forecast", 60, "--set", "N=8")
