@@ -62,27 +62,31 @@ def cost(name: str) -> Iterator[Figure]:
 
 
 class RoomierCentre(treatment.Centre):
-    """With its one treatment cubicle, the published centre's queue itself grows day by day."""
+    """As published, the centre is overloaded: its queues themselves grow day by day."""
 
     def write(self, centre):
-        set_capacity(centre.args.exam, 4)
-        set_capacity(centre.args.cubicle_1, 3)
+        rooms = {"registration": 2, "exam": 4, "trauma": 4, "cubicle_1": 3, "cubicle_2": 2}
+        for name, count in rooms.items():
+            set_capacity(getattr(centre.args, name), count)
 
 
 def growth(name: str, particles: int = 20) -> Iterator[Figure]:
     model, _, dt = CASES[name]
     model = RoomierCentre() if name == "treat-sim" else model
     data, rng = data_of(model, 10, dt), np.random.default_rng(3)
-    seconds, memory = [], []
-    for part in (data[: len(data) // 10], data):
-        running = filtered(model, [], particles=particles)
+    day, running = len(data) // 10, filtered(model, [], particles=particles)
+    times, sizes = [], {}
+    for step, observation in enumerate(data, start=1):
         started = time.process_time()
-        for observation in part:
-            running.step(observation)
-        seconds.append((time.process_time() - started) / len(part))
-        # Until they move, copies of one parent take no room.
-        cloud = model.advance(running.state.cloud, part[-1].end, part[-1].end + 1e-6, rng)
-        memory.append(bytes_held(model, cloud) / particles)
+        running.step(observation)
+        times.append(time.process_time() - started)
+        # The size follows the queues, so it is taken four times in the second half of a day.
+        if (step - 1) // day in (0, 9) and (step - 1) % day >= day // 2 and not step % (day // 8):
+            cloud = model.select(running.state.cloud, np.arange(particles))
+            cloud = model.advance(cloud, observation.end, observation.end + 1e-6, rng)
+            sizes[step] = bytes_held(model, cloud) / particles
+    seconds = [np.mean(times[:day]), np.mean(times)]
+    memory = np.reshape(list(sizes.values()), (2, -1)).mean(axis=1)
     detail = f"{seconds[0] * 1e3:.1f} and {seconds[1] * 1e3:.1f} ms"
     yield Figure(
         f"{name}, time per step, 10 days / 1", seconds[1] / seconds[0], "at most", 1.5, detail
@@ -96,8 +100,6 @@ def growth(name: str, particles: int = 20) -> Iterator[Figure]:
 def bytes_held(model, cloud) -> int:
     """Of the cloud alone, measured by reading it back with all that its particles share."""
     packed = model.pack_cloud(cloud)
-    model.unpack_cloud(packed)
-    gc.collect()
     tracemalloc.start()
     held = model.unpack_cloud(packed)
     gc.collect()

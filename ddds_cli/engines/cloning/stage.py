@@ -1,6 +1,7 @@
 """Where worlds run, one at a time, and where they are copied."""
 
 import gc
+import re
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -21,6 +22,7 @@ from ddds_cli.engines.cloning.simulators import Simulator
 from ddds_cli.engines.cloning.statics import ABSENT, Names, Statics
 
 _TESTED = ("3.11", "3.12", "3.13")
+_OURS = re.compile(r"ddds_cli\.(?!engines\.cloning)")
 _YOUNG_OBJECTS = 300_000  # the collector rests while the stage is open, but not beyond this
 _turn = threading.RLock()  # modules' globals are the same for all threads
 
@@ -173,11 +175,17 @@ class Stage:
                 break
         raise no_clock(len(clocks), self.simulator.clock_name)
 
+    def _holds_ddds(self, value: Any) -> bool:
+        kinds = (type(part) for *_, part in reachable([value], self.program))
+        return any(_OURS.match(base.__module__) for kind in kinds for base in kind.__mro__)
+
     def _add_slots(self, *, existed: bool) -> None:
         for slot in self.program.state_slots():
             if slot.key in self.statics.keys:
                 continue
             is_outside = existed and slot.owner not in self.program.scripts
+            if is_outside and self._holds_ddds(slot.get()):  # such as a filter, in a user's script
+                continue
             if is_outside and not self.program.is_own(home_of(slot.owner)):
                 (copier := LenientCopier(self.program.definitions)).copy(slot.get())
                 if copier.left:  # a library's lock or cache

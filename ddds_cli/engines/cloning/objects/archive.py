@@ -24,7 +24,7 @@ from ddds_cli.engines.cloning.objects.parts import Whole, named
 from ddds_cli.engines.cloning.objects.sharing import ATOMS, SHARED_TYPES, is_shared
 
 _KEPT = 4  # of the newest items
-_NUMBERS_PER_OBJECT = 8  # as dear to copy
+_NUMBERS_PER_OBJECT = 4  # a list of numbers is cheap to copy, so it may grow longer
 _LEFT_BEHIND = 128  # an item in use holds up the archive until this many after it are finished
 _LIST_ITERATORS = (type(iter([0])), type(reversed([0])))
 _VALUES = (np.generic, datetime.date, datetime.timedelta, decimal.Decimal, uuid.UUID, range, Whole)
