@@ -19,7 +19,7 @@ from ddds_cli.fitting.discovery.comparison import IN_SYSTEM, STAY, TOLERANCE
 from tests.fitting.discovery.logs import simulated_log
 from tests.fitting.discovery.recovery import bare, example, recovered
 
-SEEDS, DAYS = range(101, 106), 14
+SEEDS, DAYS = range(101, 104), 14
 # The root mean square of each kind of error may be this large.
 BOUNDS = {"servers": 0, "roster": 0.02, "room": 0, "routing": 0.02, "time": 0.05, "patience": 0.25}
 

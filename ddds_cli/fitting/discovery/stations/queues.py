@@ -1,7 +1,7 @@
 """One station's visits as a queue: what the log shows of it, and what a roster would make of it."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from heapq import heappop, heappush
 from math import inf
@@ -90,6 +90,14 @@ class Queue:
         times, waiting, busy = self._course
         is_idle = busy < roster.at(times, self.clock)
         return float(waiting[is_idle].sum() / max(waiting.sum(), 1e-300))
+
+    def without_idle_waits(self, roster: Roster) -> "Queue":
+        """With each service begun earlier by the time that its job waited beside an idle server."""
+        times, _, busy = self._course
+        idle = np.cumsum((busy < roster.at(times, self.clock))[:-1] * np.diff(times))
+        since, until = (np.interp(t, times, np.r_[0, idle]) for t in (self.ready, self.started))
+        earlier = np.maximum(self.started - (until - since), self.ready)
+        return replace(self, started=earlier)
 
     def interrupted(self, roster: Roster) -> float:
         """The time that jobs spent between start and end without a server."""

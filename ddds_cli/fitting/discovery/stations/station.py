@@ -28,6 +28,7 @@ class Station:
     groups: Indices
     waiting: Waiting
     times: dict[int, Law]
+    added: float  # to the mean of the times in the log
     drift: Wander | None  # of the service times, as a share of them
     patience: dict[int, Law]
     room: int | None
@@ -58,6 +59,9 @@ def station_of(
         waiting = Waiting(None, "the log has no starts here, and a crowd does not lengthen a stay")
     else:
         waiting = waiting_of(queue, groups, is_timed, patience.get(ALL))
+    logged = queue.services.sum()
+    if waiting.queue:
+        queue, patience = waiting.queue, _patience(waiting.queue, groups)
     resources = rows.resource.to_numpy()
     waiting = _by_resources(waiting, queue, resources)
     laws, drift = _services(queue, groups, rows.is_held.to_numpy(), waiting, may_drift)
@@ -70,6 +74,7 @@ def station_of(
         groups=groups,
         waiting=waiting,
         times=laws,
+        added=float(queue.services.sum() - logged) / max(len(queue.services), 1),
         drift=drift,
         patience=_patience_by_class(queue, groups, patience) if waiting.roster else {},
         room=buffer if blocks else room,

@@ -43,6 +43,7 @@ class Waiting:
     delays: Floats | None = None  # per visit; NaN where a queue hides it
     interrupters: list[int] = field(default_factory=list)  # classes
     is_unseen: bool = False  # whether jobs queue before the log sees them
+    queue: Queue | None = None  # in place of the log's, if some waiting counts as service
 
 
 def waiting_of(queue: Queue, groups: Indices, is_timed: Flags, patience: Law | None) -> Waiting:
@@ -109,6 +110,11 @@ def _unsteady(queue: Queue, roster: Roster, patience: Law | None) -> Waiting | N
         return None
     if not stats.spearmanr(replayed, real).statistic > LEAST_AGREEMENT:
         return None
+    # A server that seems idle while a job waits is winding up, or on its way: that is service.
+    queue = queue.without_idle_waits(roster)
+    if not queue.has_waited.any():
+        return None
+    roster = roster_of(queue.while_waiting(), queue.starts(), queue.clock)
     clock, waited = queue.clock, queue.ready[queue.has_waited]
     prompt = queue.starts(~queue.has_waited)
     exact, least = (
@@ -120,7 +126,7 @@ def _unsteady(queue: Queue, roster: Roster, patience: Law | None) -> Waiting | N
     wander = wander_of_values(waited, exact.astype(float), 5)
     over = max(wander.over if wander else 0, 10 * float(queue.services.mean()))
     reason = "about so many were in service while others waited"
-    return Waiting(roster, reason, Extra(low, high, over) if low < high else None)
+    return Waiting(roster, reason, Extra(low, high, over) if low < high else None, queue=queue)
 
 
 def _censored_normal(exact: Indices, least: Indices) -> tuple[float, float]:

@@ -132,7 +132,10 @@ def _service(system: System, station: Station, group: int, depth: int) -> list[s
     lines = []
     if is_written(station.times):
         law, drift = station.times[group], station.drift
-        note = f"mean {mean_text(law)}" + ("; it drifts, so the filter follows it" if drift else "")
+        note = f"mean {mean_text(law)}"
+        if station.added > law.error / 2:
+            note += f", with {digits(station.added, 2)} of waiting beside an idle server"
+        note += "; it drifts, so the filter follows it" if drift else ""
         lines += entry("time", _drifting(law, drift) if drift else law.written, depth, note)
     if law := station.patience.get(group):
         note = f"mean {mean_text(law)}; {law.count:,} gave up"
