@@ -63,7 +63,8 @@ def draw_on_demand(
 
 
 def _copies(parents: int, copies: int) -> Indices:
-    return np.concatenate([np.arange(parents)] * copies)
+    once = np.arange(parents)
+    return np.concatenate([once] * copies) if copies > 1 else once
 
 
 class _Breeder(Generic[Cloud]):

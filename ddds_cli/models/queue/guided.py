@@ -77,7 +77,7 @@ def shifted(cloud: QueueCloud, rng: Generator) -> tuple[QueueCloud, dict[str, Co
     if BELOW not in cloud:
         return cloud, {}
     below, above = cloud[BELOW], cloud[ABOVE]
-    if not (width := below + above).any():
+    if not np.count_nonzero(width := below + above):
         return without_leeway(cloud), {}
     shift = (rng.random(len(width)) * (width + 1)).astype(np.int32) - below
     moved = {LENGTH: cloud[LENGTH] + shift, BELOW: below + shift, ABOVE: above - shift}
