@@ -60,6 +60,6 @@ class Marginals(Mapping[str, Estimate]):
     def crps(self, outcomes: Floats) -> Floats:
         """Per variable, the continuous ranked probability score E|X - y| - E|X - X'| / 2."""
         weights, outcomes = np.array([self.weights], float), np.array([outcomes], float)
-        (found,) = summarise(self.samples[None], weights, outcomes)
+        found: Floats = summarise(self.samples[None], weights, outcomes)[0]
         self._summary = found[:, :3]
         return found[:, 3]

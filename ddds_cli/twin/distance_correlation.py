@@ -36,8 +36,9 @@ def distance_correlations(first: Floats, second: Floats) -> Floats:
 def _centred(product_sum: Floats, a: Floats, b: Floats) -> Floats:
     """The sum of products of two doubly centred distance matrices with row sums `a` and `b`."""
     count = a.shape[-1]
-    centred: Floats = product_sum - 2 * (a * b).sum(axis=-1) / count
-    return centred + a.sum(axis=-1) * b.sum(axis=-1) / count**2
+    grand_total = a.sum(axis=-1) * b.sum(axis=-1) / count**2
+    centred: Floats = product_sum - 2 * (a * b).sum(axis=-1) / count + grand_total
+    return centred
 
 
 def _distance_sums(series: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ddds_cli.contract.lockstep import InLockstep, Reports, allows_lockstep
+from ddds_cli.contract.model import Columns
 from ddds_cli.filtering.lockstep import LockstepFilter, is_plain
 from ddds_cli.study.cell import Cell
 from ddds_cli.study.study import Study, StudyOptions
@@ -65,7 +66,8 @@ def run_in_lockstep(
     particle_filter = LockstepFilter(model, settings, rngs(Purpose.FILTER))
     summaries = Summaries(variables, truth)
     summaries.add(*particle_filter.unweighed()[:2])
-    steps = {name: np.zeros(truth.shape[::2], kind) for name, kind in STEP_FIELDS.items()}
+    shape = len(plays), schedule.steps
+    steps: Columns = {name: np.zeros(shape, kind) for name, kind in STEP_FIELDS.items()}
     for index, observation in enumerate(pattern):
         values = {name: seen[name][:, index, None] for name in observation.values}
         step = particle_filter.step(observation.start, observation.end, values)

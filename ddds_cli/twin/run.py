@@ -39,7 +39,8 @@ def run_twin(cell: Cell, replication: int, options: StudyOptions) -> RunResult:
     summaries = Summaries(variables, true)
     record(particle_filter.estimate())
     thinning = rng(Purpose.CLOUDS) if stores_clouds(replication, options) else None
-    steps, records, clouds, forecasts = [], [], [], None
+    records: list[object] = []
+    steps, clouds, forecasts = [], [], None
     if span := cell.forecast:
         counters = forecast_counters(cell)
         forecasts = Forecasts(truth, variables, counters, schedule, span, rng(Purpose.FORECAST))

@@ -32,7 +32,7 @@ class Rows(NDArrayOperatorsMixin):
 
     def __init__(self, values: NDArray[Any]) -> None:
         self._values, self.dtype = values, values.dtype
-        self.shape, self.size = values.shape[1:], values.shape[1]
+        self.shape, self.size = values.shape[1:], int(values.shape[1])
 
     def __len__(self) -> int:
         return self.size
