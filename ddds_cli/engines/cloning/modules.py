@@ -115,7 +115,7 @@ def has_own_state(kind: type) -> bool:
     return not ours and not issubclass(kind, enum.Enum | tuple)
 
 
-def imported_late(function: FunctionType) -> Iterator[ModuleType]:
+def imported_late(function: Any) -> Iterator[ModuleType]:
     """The modules that a function would import. They must be known before it first runs."""
     namespace, load = function.__globals__, function.__builtins__["__import__"]
     for name, names, level in usage_of(function.__code__).imports:
