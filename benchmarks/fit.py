@@ -16,7 +16,7 @@ from benchmarks.small_runs import particles_python
 from tests.fitting import known
 
 SEEDS = range(101, 106)
-RIVAL_PARTICLES, ITERATIONS, BURN_IN = (200, 500), 4000, 400
+RIVAL_PARTICLES, ITERATIONS, BURN_IN = (200, 500), 2500, 300
 
 
 def timed_fit(folder: Path, seed: int) -> tuple[dict, float, float]:

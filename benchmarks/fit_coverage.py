@@ -28,7 +28,7 @@ sensors:
 """
 STUDY = """
 model: clinic.yaml
-set: {dt: 4, horizon: 48, noise: 1, perceived_noise: 1}
+set: {dt: 4, horizon: 48, noise: 1, perceived_noise: 1, filter: bootstrap}
 fit:
   door.rate: {from: 0.2, to: 1, log: true}
   desk.time.mean: {from: 1, to: 5, log: true}

@@ -90,7 +90,7 @@ def figures() -> Iterator[Figure]:
     (exact, evidence), draws = exact_ridge(in_bed), ridge.samples
     found = {"product": draws.contacts * draws.chance, "recovery": draws.recovery}
     miss = max(
-        np.abs(found[name].quantile([0.05, 0.95]) - (low, high)).max() / (high - low)
+        np.abs(found[name].quantile([0.05, 0.95]) - [low, high]).max() / (high - low)
         for name, (_, low, high) in exact.items()
     )
     verdicts = ", ".join(f"{name}: {one.verdict}" for name, one in ridge.settings.items())

@@ -24,9 +24,14 @@ class Nile(state_space_models.StateSpaceModel):
         return laws.Normal(x, np.exp(self.noise))
 
 
+class Prior(laws.StructDist):
+    def logpdf(self, theta):
+        return super().logpdf(theta).item()  # numpy no longer takes an array of one for a number
+
+
 def chain(flows, particles, iterations):
     ranges = {"noise": (10, 300), "walk": (1, 300)}
-    prior = laws.StructDist({name: laws.Uniform(*np.log(ends)) for name, ends in ranges.items()})
+    prior = Prior({name: laws.Uniform(*np.log(ends)) for name, ends in ranges.items()})
     sampler = mcmc.PMMH(ssm_cls=Nile, prior=prior, data=flows, Nx=particles, niter=iterations)
     sampler.run()
     return [sampler.chain.theta[name].tolist() for name in ranges]

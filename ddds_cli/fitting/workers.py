@@ -133,24 +133,33 @@ def _unpacked(problem: bytes) -> tuple[Problem, list[bool]]:
 
 def _run(batch: _Batch) -> dict[int, tuple[Any, float]]:
     """In a worker: each result with its seconds."""
-    (problem, has_run), results = _unpacked(batch.problem), {}
-    for number, (values, stream) in batch.trials.items():
-        started, spare = time.monotonic(), 0 if has_run else COMPILE_SECONDS
-        try:
-            # Wild values overflow. What comes of that is an impossible observation, not a warning.
-            with (
-                time_limit(batch.seconds_allowed, 2, spare),
-                np.errstate(all="ignore"),
-                warnings.catch_warnings(action="ignore"),
-            ):
-                outcome = batch.work(problem, values, batch.particles, stream)
-            has_run[:] = [True]
-        except TimeLimitExceeded:
-            outcome = Failure(TOO_SLOW, f"{TOO_SLOW}: over {batch.seconds_allowed:.3g} s.")
-        except (Exception, SystemExit) as error:
-            outcome = _failure(problem, error)
+    results = {}
+    for number, trial in batch.trials.items():
+        started, cpu_before = time.monotonic(), time.thread_time()
+        outcome = _attempt(batch, *trial)
+        is_late = isinstance(outcome, Failure) and outcome.kind == TOO_SLOW
+        if is_late and time.thread_time() - cpu_before < batch.seconds_allowed / 4:
+            outcome = _attempt(batch, *trial)  # a busy or sleeping machine may be to blame
         results[number] = outcome, time.monotonic() - started
     return results
+
+
+def _attempt(batch: _Batch, values: Floats, stream: int) -> Any:
+    problem, has_run = _unpacked(batch.problem)
+    try:
+        # Wild values overflow. What comes of that is an impossible observation, not a warning.
+        with (
+            time_limit(batch.seconds_allowed, 2, 0 if has_run else COMPILE_SECONDS),
+            np.errstate(all="ignore"),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            outcome = batch.work(problem, values, batch.particles, stream)
+    except TimeLimitExceeded:
+        return Failure(TOO_SLOW, f"{TOO_SLOW}: over {batch.seconds_allowed:.3g} s.")
+    except (Exception, SystemExit) as error:
+        return _failure(problem, error)
+    has_run[:] = [True]
+    return outcome
 
 
 def _failure(problem: Problem, error: BaseException) -> Failure:

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -112,6 +113,24 @@ def test_the_adaptive_filter_is_run_so_that_its_estimate_is_unbiased(shop):
     assert special.logsumexp(logs) - np.log(len(logs)) == pytest.approx(np.log(exact), abs=0.06)
 
 
+def test_a_network_has_one_likelihood_under_either_filter(write_study):
+    network = """
+arrivals: {door: {to: desk, rate: 1}}
+stations: {desk: {servers: 1, time: {lognormal: {mean: 1, sd: 0.5}}}}
+sensors: {came: {count: door}, there: {level: desk}}
+"""
+    write_study(network, "desk.yaml")
+    data = write_study("time,came,there\n2,4,3\n4,1,2\n", "desk.csv")
+    means = []
+    for method in ("staged", "bootstrap"):
+        settings = f"set: {{dt: 2, perceived_noise: 0.4, filter: {method}}}"
+        text = f"model: desk.yaml\n{settings}\nfit: {{desk.time.mean: {{from: 1, to: 3}}}}"
+        problem = pose(load_study(write_study(text)), data, Notices())
+        logs = [log_likelihood(problem, np.array([1.5]), 200, stream) for stream in range(200)]
+        means.append(special.logsumexp(logs))
+    assert means[0] == pytest.approx(means[1], abs=0.12)
+
+
 def test_the_numbers_depend_on_neither_workers_nor_interruptions(shop, tmp_path, cluster):  # noqa: F811
     problem = shop(SHARE)
     alone = quick(problem, tmp_path / "alone")
@@ -164,3 +183,14 @@ def test_no_other_fit_and_no_foreign_file_is_replaced(shop, tmp_path):
     (tmp_path / "report.html").write_text("mine")
     with pytest.raises(InputError, match="did not write"):
         quick(other, tmp_path, overwrite=True)
+
+
+def test_the_manuals_values_explain_its_outbreak(tmp_path):
+    study, data = known.write_outbreak(tmp_path)
+    problem = pose(load_study(study, open_ended=True), data, Notices())
+    rows = [
+        re.search(rf"^{name} +(\S+)", known.MANUAL.read_text(), re.M) for name in problem.ranges
+    ]
+    best = np.array([float(row[1]) for row in rows])
+    shown, off = (log_likelihood(problem, values, 2000, 0) for values in (best, best * 1.4))
+    assert shown > max(-63, off + 5)
