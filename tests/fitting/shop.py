@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from ddds_cli import ArrayModel, Count, ParticleModel, Uniform, setting
+from ddds_cli import ArrayModel, Count, Level, ParticleModel, Uniform, setting
 
 
 class Shop(ArrayModel):
@@ -56,13 +56,13 @@ class Tills(ParticleModel):
 
 class Wandering(ArrayModel):
     variables = {"rate": "1/h"}
-    sensors = {"came": Count("people", errors="poisson")}
+    sensors = {"came": Level("people", errors="poisson")}
 
     def priors(self):
         return {"rate": Uniform(0, 30)}
 
     def start(self, count, rng):
-        return {"open": np.ones(count)}
+        return {"came": np.zeros(count)}
 
     def move(self, cloud, now, span, rng):
-        cloud["came"] += cloud["rate"] * span
+        cloud["came"] = cloud["rate"].copy()

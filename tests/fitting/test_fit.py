@@ -115,6 +115,7 @@ def test_the_adaptive_filter_is_run_so_that_its_estimate_is_unbiased(shop):
 
 def test_a_network_has_one_likelihood_under_either_filter(write_study):
     network = """
+time_unit: min
 arrivals: {door: {to: desk, rate: 1}}
 stations: {desk: {servers: 1, time: {lognormal: {mean: 1, sd: 0.5}}}}
 sensors: {came: {count: door}, there: {level: desk}}
