@@ -128,3 +128,11 @@ def test_a_length_that_the_counts_say_nothing_about_stays_unknown():
 def test_a_length_that_was_read_is_not_shifted():
     _, low, high = lengths_after_calm_counts(queue_length=5000)
     assert 4700 < low <= high < 5300
+
+
+def test_a_cloud_that_was_saved_without_leeway_carries_on_unshifted():
+    particle_filter = ParticleFilter(Queue(), FilterSettings(filter="adaptive"), 1)
+    state = particle_filter.state
+    state.time, state.cloud = 5.0, cloud_of((4, 4), 70, 1000)
+    step = particle_filter.step(Observation(5, 6, {"arrivals": 4, "departures": 4}))
+    assert 65 < step.estimates["queue_length"].low <= step.estimates["queue_length"].high < 75
