@@ -80,7 +80,7 @@ def test_the_right_model_wins_and_its_intervals_allow_for_the_sensor(scored):
     outcome, _ = run(swing=15)
     score = outcome.forecasts["came"]
     assert 0.84 < score.coverage < 0.96
-    assert score.verdict == "No rival beats the filter."
+    assert score.verdict == "The filter only ties with the model without data."
     assert outcome.forecasts["rate"].rmse == pytest.approx(0, abs=1e-9)
     assert outcome.log_likelihood == pytest.approx(poisson.logpmf(data.came, data.rate).sum())
 

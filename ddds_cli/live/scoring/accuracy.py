@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 # Shown for scale. It is left out of the verdict, as whoever has it needs no filter.
 LAST_TRUTH = "the last value of the truth, which a live run lacks"
+TIE = 0.01  # a smaller share of the RMSE is the luck of the particles
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,11 @@ class Rival:
 
     @property
     def wins(self) -> bool:
-        return self.rmse < self.filter_rmse * (1 - 1e-9)
+        return self.rmse < self.filter_rmse * (1 - TIE)
+
+    @property
+    def loses(self) -> bool:
+        return self.rmse > self.filter_rmse * (1 + TIE)
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,8 @@ class Accuracy:
         fair = {name: rival for name, rival in self.rivals.items() if name != LAST_TRUTH}
         if winners := [name for name, rival in fair.items() if rival.wins]:
             return f"The filter loses to {', and to '.join(winners)}."
+        if equals := [name for name, rival in fair.items() if not rival.loses]:
+            return f"The filter only ties with {', and with '.join(equals)}."
         return "No rival beats the filter." if fair else ""
 
     def lines(self) -> list[str]:
