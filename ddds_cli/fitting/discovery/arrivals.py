@@ -136,7 +136,7 @@ class _Table:
     def _held_out(self, shape: Shape) -> Floats:
         others = (table.sum(axis=0) - table for table in (self.counts, self.exposure))
         return np.array(
-            [_rates(*pair, shape, self._clock.slot) for pair in zip(*others, strict=True)]
+            [_rates(n, time, shape, self._clock.slot) for n, time in zip(*others, strict=True)]
         )
 
     def _scores(self, shape: Shape) -> Floats:

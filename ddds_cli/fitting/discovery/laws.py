@@ -200,7 +200,7 @@ def _plain(times: Floats, longer: Floats, resolution: float) -> Law | None:
     if mean == 0 and longer.any() and not len(times):
         return _exponential(times, longer)
     if mean == 0 or np.ptp(times) <= 1e-5 * mean + 1.001 * resolution * (mean > 3 * resolution):
-        return Law("fixed", {}, mean, 0.0, len(times), lambda t: 1.0 * (t >= mean))
+        return Law("fixed", {}, mean, 0.0, len(times), lambda t: np.where(t < mean, 0, 1.0))
     return None
 
 

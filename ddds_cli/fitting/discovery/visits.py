@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ def visits_of(log: pd.DataFrame) -> Visits:
     rows = _in_sequence(_without_stale(rows, end, notes), notes)
     cases = rows.groupby("case").agg(came=("ready", "min"), went=("left", "max"))
     rows, is_unfinished = _without_markers(rows, notes)
-    cases.loc[is_unfinished, "went"] = np.inf
+    cases["went"] = cases.went.mask(cases.index.isin(is_unfinished), np.inf)
     station, activities = _pooled(rows["activity"], MOST_ACTIVITIES, "activities", notes)
     group, classes = _pooled(rows["class"], MOST_CLASSES, "classes", notes)
     rows = rows.assign(station=station, group=group, is_first=rows.case != rows.case.shift())
@@ -91,7 +92,7 @@ def _timed(log: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return rows[is_placed]
 
 
-def _labels(log: pd.DataFrame, label: str, usual: str) -> "pd.Series[str]":
+def _labels(log: pd.DataFrame, label: str, usual: str) -> "pd.Series[Any]":
     if label not in log:
         return pd.Series(pd.Categorical.from_codes(np.zeros(len(log), int), pd.Index([usual])))
     given = log[label]
@@ -114,8 +115,10 @@ def _by_outcome(
     if (by_name & ~rows.gave_up).any():
         listed = ", ".join(f"`{name}`" for name in named[:5])
         notes.append(f"The outcome {listed} is taken to mean that a job gave up waiting.")
-    is_lapse = outcome.isin(shares.index[shares < 0.5]) & ((shares > 0.5).any() or by_name.any())
-    return by_name | (rows.gave_up & ~is_lapse)
+    is_lapse = outcome.isin(shares.index[shares < 0.5]) & bool(
+        (shares > 0.5).any() or by_name.any()
+    )
+    return pd.Series(by_name | (rows.gave_up & ~is_lapse))
 
 
 def _without_stale(rows: pd.DataFrame, end: float, notes: list[str]) -> pd.DataFrame:
@@ -146,7 +149,7 @@ def _in_sequence(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     rows = rows.assign(free=free.fillna(begun))[~is_covered]
     ready = rows.entered.fillna(rows.free).clip(lower=rows.free)
     started = rows.started.clip(lower=ready).mask(rows.is_unserved, np.inf)
-    return rows.assign(ready=ready, started=started, left=rows.left.clip(lower=ready))
+    return pd.DataFrame(rows.assign(ready=ready, started=started, left=rows.left.clip(lower=ready)))
 
 
 def _without_markers(rows: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, Indices]:
@@ -182,7 +185,7 @@ def _still_open(
     else:
         earlier = is_last.astype(float).mask(is_recent).groupby(rows.activity, observed=True)
         is_odd = (earlier.transform("mean") < 0.02) & (earlier.transform("count") >= 30)
-    return rows.case[is_last & is_recent & is_odd & ~rows.gave_up].to_numpy()
+    return np.asarray(rows.case[is_last & is_recent & is_odd & ~rows.gave_up])
 
 
 def _pooled(

@@ -16,7 +16,7 @@ def with_blocking(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[int, int]]:
     is_blocked, rooms = pd.Series(False, frame.index), dict[int, int]()
     is_passed_on = ~frame.is_first & (frame.station != frame.station.shift())
     for station, rows in frame[frame.started.notna()].groupby("station"):
-        ready, until = rows.ready.to_numpy(), np.minimum(rows.started, rows.left).to_numpy()
+        ready, until = rows.ready.to_numpy(), rows[["started", "left"]].to_numpy().min(axis=1)
         lengths, has_waited = present(ready, until, ready), until > ready
         fills_up = np.isin(ready, until[has_waited]) & has_waited & is_passed_on[rows.index]
         is_longest = lengths == lengths.max()

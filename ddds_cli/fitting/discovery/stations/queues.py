@@ -134,7 +134,7 @@ class Queue:
             np.r_[times[np.isfinite(times)], self.clock.middles + self.clock.slot / 2]
         )
         waiting = self.waiting(times, self.has_waited) * np.diff(times, append=times[-1])
-        return times, waiting, self.busy(times)
+        return times, waiting.astype(float), self.busy(times)
 
 
 def _waits(jobs: Floats, changes: list[float], servers: list[int]) -> list[float]:

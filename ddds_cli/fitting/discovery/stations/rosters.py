@@ -65,7 +65,7 @@ def roster_of(waits: Sightings, starts: Sightings, clock: Clock, strictness: flo
             total += counts.reshape(len(total), -1) @ charge
         return total.reshape(FOLDS, period, -1)
 
-    overall = sum(
+    overall: Any = sum(
         np.bincount(levels.searchsorted(busy), None, len(levels)) @ charge
         for (_, busy), charge in ((waits, idle), (starts, beyond))
     )

@@ -54,7 +54,9 @@ def _offered(station: Station, times: Floats) -> Floats:
     own = (turns == times) & np.isin(times, queue.ready[is_prompt])
     ends = np.r_[np.sort(queue.left.clip(max=queue.end)), queue.end]
     is_full = queue.busy(turns) - own >= roster.at(turns, queue.clock)
-    return np.where(is_full, ends[ends[:-1].searchsorted(turns, "right")], turns) - times
+    return np.asarray(
+        np.where(is_full, ends[ends[:-1].searchsorted(turns, "right")], turns) - times
+    )
 
 
 def _patience(waits: Floats, has_come: Flags) -> tuple[Law, float] | None:
@@ -80,7 +82,7 @@ def _patience(waits: Floats, has_come: Flags) -> tuple[Law, float] | None:
     if not (by_chance - found.fun > LEAST_GAIN and numbers.get("sd", 0) < 3 * mean):
         return None
     error, count = (
-        mean * float(np.sqrt(found.hess_inv[1, 1])),
+        mean * float(np.sqrt(np.asarray(found.hess_inv)[1, 1])),
         round((bound_for - share) * len(waits)),
     )
     return Law(name, numbers, mean, error, count, lambda t: family.cdf(t / unit, *free)), bound_for

@@ -137,10 +137,10 @@ def _service(system: System, station: Station, group: int, depth: int) -> list[s
             note += f", with {digits(station.added, 2)} of waiting beside an idle server"
         note += "; it drifts, so the filter follows it" if drift else ""
         lines += entry("time", _drifting(law, drift) if drift else law.written, depth, note)
-    if law := station.patience.get(group):
-        note = f"mean {mean_text(law)}; {law.count:,} gave up"
+    if patience := station.patience.get(group):
+        note = f"mean {mean_text(patience)}; {patience.count:,} gave up"
         note += "" if station.queue.gave_up.any() else ", judging by cases that end before here"
-        lines += entry("patience", law.written, depth, note)
+        lines += entry("patience", patience.written, depth, note)
     if becomes := station.becomes.get(group):
         lines += entry(
             "becomes", _shares({system.classes[k]: s for k, s in becomes.items()}), depth, count=4
