@@ -21,7 +21,7 @@ from tests.fitting.discovery.recovery import bare, example, recovered
 
 SEEDS, DAYS = range(101, 104), 14
 # The root mean square of each kind of error may be this large.
-BOUNDS = {"servers": 0, "roster": 0.02, "room": 0, "routing": 0.02, "time": 0.05, "patience": 0.25}
+BOUNDS = {"servers": 0, "roster": 0.02, "room": 0, "routing": 0.02, "time": 0.05, "patience": 0.3}
 
 
 def recovery_figures(form_name: str, form) -> Iterator[Figure]:

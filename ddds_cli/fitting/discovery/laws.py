@@ -151,7 +151,7 @@ def service_law(times: Floats, longer: Floats = _NONE, resolution: float = 0.0) 
     is_alike = abs(log(best.numbers.get("sd", times.std()) / times.std())) < 2 * slack
     is_alike &= abs(log(best.mean / mean)) < slack / 2
     if count >= 20 and not (
-        is_alike and sample.distance(best.cdf) < max(1.2 / sqrt(count), CLOSE_ENOUGH)
+        is_alike and sample.distance(best.cdf) < max(1.5 / sqrt(count), CLOSE_ENOUGH)
     ):
         return empirical_law(times, longer)
     numbers = {key: value * mean / best.mean for key, value in best.numbers.items()}
