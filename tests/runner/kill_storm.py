@@ -16,16 +16,15 @@ import pandas as pd
 from ddds_cli import load_study, status
 from ddds_cli.runner import dispatch, sweep
 from ddds_cli.runner.pools import Pool
-from ddds_cli.runner.worker import run_batch
 from ddds_cli.store import writer
 from ddds_cli.store.folder import ResultsFolder
 from ddds_cli.twin.warm_up import warm_up
 
 
 class InlinePool(Pool):
-    def map(self, batches):
-        for batch in batches:
-            yield run_batch(batch)
+    def map(self, work, tasks):
+        for task in tasks:
+            yield work(task)
 
 
 def start_sweep(study, out, shard):
@@ -59,7 +58,8 @@ def storm(study, out, chance):
 
 
 if __name__ == "__main__":
-    sweep.local_pool = lambda _: nullcontext(InlinePool(lambda: 1))
+    sweep.open_pool = lambda *_: nullcontext(InlinePool(lambda: 1))
+    dispatch.suits_lockstep = lambda _: False  # a batch per run gives more moments to be killed
     writer.FLUSH_SECONDS = dispatch.BATCH_SECONDS = 0.001
     writer.FULL_PART_BYTES = 20_000
     loaded = load_study(sys.argv[1])
