@@ -6,6 +6,7 @@ DDDS_BANK_DATA names the folder with its log. Without it, the page keeps the sec
 import json
 import os
 from pathlib import Path
+from textwrap import fill
 
 import pandas as pd
 
@@ -136,6 +137,17 @@ def section(results: Path) -> str:
         f"{own.count('undecided')} remain undecided"
         for own in verdicts.values()
     )
+    pairs = list(zip(CLAIMS, *verdicts.values(), strict=True))
+    both = "; ".join(f"“{claim.text}”" for claim, *found in pairs if set(found) == {"holds"})
+    only = "; ".join(
+        f"“{claim.text}”" for claim, first, second in pairs if first != second == "holds"
+    )
+    answer = fill(
+        f"Of {len(CLAIMS)} claims, by `dcor` {by_dcor}; by the RMSE {by_rmse}. These hold by both: "
+        f"{both or 'none'}. These hold only by the RMSE: {only or 'none'}. Five days give wide "
+        "intervals, and all are of one week of one system.",
+        100,
+    )
     table = markdown_table(["Figure", "Claim", "Contrast", "Gain in `dcor`", "Fall in RMSE"], rows)
     return f"""
 {TITLE}
@@ -150,8 +162,7 @@ Both scores are of the calls in the centre: the paper's `dcor` at the assimilati
 RMSE at every minute, which also charges for an estimate that is out of date. Less than 0.02, or
 0.05 calls, counts as no effect.
 
-Of {len(CLAIMS)} claims, by `dcor` {by_dcor}; by the RMSE {by_rmse}.
-Five days give wide intervals, and all are of one week of one system.
+{answer}
 
 {table}
 """
