@@ -1,1 +1,1 @@
-"""Speed and memory targets, as ratios measured side by side. See docs/performance.md."""
+"""Speed and memory targets, as ratios measured side by side. See docs/background/performance.md."""

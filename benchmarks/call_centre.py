@@ -1,6 +1,6 @@
 """A real call centre: a model discovered from one week's log, and judged on another week.
 
-DDDS_BANK_DATA names the folder with the files; docs/real-data.md describes them.
+DDDS_BANK_DATA names the folder with the files; docs/background/call-centre.md describes them.
 """
 
 import os

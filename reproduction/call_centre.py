@@ -153,8 +153,9 @@ def section(results: Path) -> str:
 {TITLE}
 
 Which of the 2022 paper's claims hold when the truth is no simulation? Here the truths are five days
-of [a bank's call centre](real-data.md#a-real-call-centre), by [`history:`](histories.md). The model
-is what `ddds discover` finds in those same days, and the filter is the paper's. Δt is in minutes.
+of [a bank's call centre](background/call-centre.md), by [`history:`](how-to/histories.md).
+The model is what `ddds discover` finds in those same days, and the filter is the paper's.
+Δt is in minutes.
 ε and ε′ are the error of one count, whatever it spans, and are varied at Δt = 5 and N = 400.
 `make reproduce` repeats this part only if `DDDS_BANK_DATA` names the data.
 

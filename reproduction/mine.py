@@ -78,7 +78,8 @@ def section(results: Path) -> str:
 ## The gold mine (Xie 2018)
 
 Sections 3.4, 3.5 and 5.1 of the thesis (doi:10.4233/uuid:d0c47163-3845-430b-a8ce-013c41faa2ea).
-[The mine's page](mine.md) defines the scores, and lists the choices that the thesis leaves open.
+[The mine's page](background/mine.md) defines the scores, and lists the choices that
+the thesis leaves open.
 One of them, `reading_floor`, was fitted to resemble the published default row, so agreement with
 that row is no independent evidence. Studies: `configs/mine/`.
 

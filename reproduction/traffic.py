@@ -104,7 +104,8 @@ def section(results: Path) -> str:
 ## The signalised road (Xie 2018)
 
 Sections 4.3 and 5.2 of the thesis (doi:10.4233/uuid:d0c47163-3845-430b-a8ce-013c41faa2ea).
-[The road's page](traffic.md) defines the scores, and lists the choices that the thesis leaves open.
+[The road's page](background/traffic.md) defines the scores, and lists the choices that
+the thesis leaves open.
 The geometry beyond the 100 m from A to B is inferred. Two values are calibrated: the range of entry
 speeds, to the published distortion with flawless sensors, and the vehicle length, to keep the road
 undersaturated. Agreement in the flawless row's distortion is therefore no evidence.

@@ -44,7 +44,7 @@ def follow(page, ddds):
 
 def test_the_tutorial(ddds, monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")  # one worker starts sooner
-    follow("tutorial.md", ddds)
+    follow("tutorials/numpy-model.md", ddds)
     runs, baselines = (pd.read_parquet(f"results/carpark/{name}") for name in ("runs", "baselines"))
     assert (len(runs), len(baselines)) == (72, 36)
     spread = {name: runs.groupby(name).dcor_grid.mean().std() for name in ("dt", "particles")}
@@ -61,7 +61,7 @@ def test_the_tutorial(ddds, monkeypatch):
 
 def test_the_devs_example_learns_from_its_data(ddds, monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
-    follow("devs.md", ddds)
+    follow("how-to/devs.md", ddds)
     runs, baselines = (pd.read_parquet(f"results/road/{name}") for name in ("runs", "baselines"))
     assert runs.crps_lead.mean() < 0.9 * baselines.crps_lead.mean()
     assert set(pd.read_parquet("results/road/events").kind) == {"exit", "drone"}

@@ -25,7 +25,7 @@ RARE_FRAMES = ("games_howell", "indices", "curves")
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """docs/analysis.md describes the data frames. `tables` has their digests, as text."""
+    """docs/reference/analysis-output.md describes the frames. `tables` has them as short text."""
 
     name: str
     path: Path  # where its files go

@@ -51,7 +51,7 @@ def check_data(
     for _ in observations if feed.kind == "pipe" else ():
         pass
     if not feed.account.observations:
-        remedy = "Give rows of data under a header; docs/data-files.md shows the forms."
+        remedy = "Give rows of data under a header; docs/reference/data-files.md shows the forms."
         raise InputError("There are no observations.", remedy, Place(names_in(data)[0]))
     table = pd.DataFrame(rows)
     sensors = next(study.cells()).sensors

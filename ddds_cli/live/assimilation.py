@@ -72,7 +72,7 @@ def assimilate(
     starts, and of a stream at its end.
     `out` is a file or a text stream, by default stdout. `what_if` changes the model's settings
     for the forecast alone. `jobs` threads share a network's particles. The other arguments are the
-    command's options; see docs/real-data.md.
+    command's options; see docs/how-to/real-data.md.
     """
     study = open_study(study)
     target = Path(out) if isinstance(out, str | PathLike) else out or sys.stdout
@@ -154,7 +154,7 @@ def assimilate(
 
     is_waiting = notices.counts[OPEN_WINDOW] or notices.counts[WAITING]
     if tracker.memory.last is None and not (outcome.stopped or is_waiting):
-        remedy = "Give rows of data under a header; docs/data-files.md shows the forms."
+        remedy = "Give rows of data under a header; docs/reference/data-files.md shows the forms."
         raise InputError("There are no observations.", remedy, Place(names[0]))
     if records is not None:
         write_records(Path(records), tracker.filter.model, kept)

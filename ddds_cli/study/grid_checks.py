@@ -76,7 +76,7 @@ def _check_input(study: Study, cell: Cell, name: str, is_twin: bool) -> None:
         raise SettingError(
             name,
             "This model's simulated truth does not follow inputs.",
-            "Keep `inputs` for real data, or heed them in `simulate` (docs/inputs.md).",
+            "Keep `inputs` for real data, or heed them in `simulate` (docs/how-to/inputs.md).",
         )
     if name in model.priors():
         return

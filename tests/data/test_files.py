@@ -191,7 +191,7 @@ def test_an_output_cannot_overwrite_one_of_several_files(ddds, run):
 
 
 def test_the_manuals_example(ddds):
-    follow("data-files.md", ddds)
+    follow("reference/data-files.md", ddds)
     assert len(ddds("assimilate", "ward.yaml", "visits.csv").stdout.splitlines()) == 4
 
 

@@ -140,7 +140,7 @@ def test_halves_of_lines_round_a_disconnect_are_dropped(read):
 
 
 def test_checksums_catch_a_changed_digit_and_a_cut_line(read):
-    assert with_checksum("1,4,3") == "1,4,3*36"  # the example in docs/serial-protocol.md
+    assert with_checksum("1,4,3") == "1,4,3*36"  # the example in docs/reference/serial-protocol.md
     lines = [with_checksum(f"{k},4,3") for k in range(1, 5)]
     lines[1], lines[2] = lines[1].replace("4", "9", 1), lines[2][:-3]
     assert [span[1] for span in read("\n".join(lines) + "\n", kind="serial")] == [1, 4]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-MANUAL = Path(__file__).parents[2] / "docs/fitting.md"
+MANUAL = Path(__file__).parents[2] / "docs/how-to/fitting.md"
 NILE_STUDY = """
 model: nile.py:Nile
 fit:

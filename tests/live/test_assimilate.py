@@ -167,7 +167,7 @@ def test_a_model_that_fails_late_is_named_and_its_earlier_rows_are_kept(ddds, ru
 
 
 def test_the_manuals_example(ddds):
-    follow("real-data.md", ddds)
+    follow("how-to/real-data.md", ddds)
     assert "chance_queue_length_above_8" in pd.read_csv("estimates.csv")
 
 

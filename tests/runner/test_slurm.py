@@ -1,4 +1,4 @@
-"""The scripts in docs/clusters.md, on a private one-node SLURM."""
+"""The scripts in docs/how-to/clusters.md, on a private one-node SLURM."""
 
 import getpass
 import os
@@ -15,7 +15,7 @@ from tests.runner.sweeps import assert_same_tables, wait_until
 
 pytestmark = pytest.mark.skipif(not os.environ.get("DDDS_TEST_SLURM"), reason="set DDDS_TEST_SLURM")
 
-MANUAL = Path(__file__).parents[2] / "docs" / "clusters.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "how-to/clusters.md"
 CONFIGURATION = """
 ClusterName=test
 SlurmctldHost={host}(127.0.0.1)

@@ -1,4 +1,4 @@
-"""The two marks of the line protocol. See docs/serial-protocol.md."""
+"""The two marks of the line protocol. See docs/reference/serial-protocol.md."""
 
 import re
 from functools import reduce

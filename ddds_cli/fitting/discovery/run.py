@@ -72,7 +72,7 @@ def discover(
     """Write network.yaml and study.yaml into `out`, and say how well they match the log.
 
     `columns` maps a role, such as `entered` or `activity`, to its column. `overrides` are keys of
-    a study's `data` section, as in `data.timezone=UTC`. See docs/discover.md.
+    a study's `data` section, as in `data.timezone=UTC`. See docs/how-to/discover.md.
     """
     folder, notices = Path(out), Notices(on_notice)
     given = _given(overrides, columns or {}, skip_bad_rows)

@@ -199,10 +199,10 @@ def test_any_label_gives_a_name_that_a_network_accepts(labels):
 
 
 def test_the_guide(ddds):
-    script = re.search(r"```python\n(.*?)```", (DOCS / "from-a-log.md").read_text("utf-8"), re.S)[1]
+    script = re.search(r"```python\n(.*?)```", (DOCS / "tutorials/from-a-log.md").read_text("utf-8"), re.S)[1]
     Path("script.py").write_text(script)
     runpy.run_path("script.py")
-    follow("from-a-log.md", ddds)
+    follow("tutorials/from-a-log.md", ddds)
     desk = parsed(Path("desk/network.yaml").read_text())["stations"]["service"]
     assert desk["servers"] == {"daily": {"09:00": 5, "13:00": 3}}
     found, truth = pd.read_csv("estimates.csv"), pd.read_csv("truth.csv").in_system

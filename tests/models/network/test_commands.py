@@ -37,7 +37,7 @@ def table(result):
 
 def test_the_tutorial(ddds, monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
-    follow("network-tutorial.md", ddds)
+    follow("tutorials/network.md", ddds)
     runs, blind = (pd.read_parquet(f"results/pharmacy/{name}") for name in ("runs", "baselines"))
     errors = runs.groupby(["dt", "sensors"]).rmse_counter.mean()
     assert errors.max() < blind.rmse_counter.mean()
