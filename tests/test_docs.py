@@ -54,7 +54,9 @@ def test_the_filter_can_be_stepped_as_shown(capsys):
 
 
 def test_the_first_study_is_valid(write_study):
-    assert load_study(write_study(blocks("docs/reference/study-files.md", "yaml")[0])).cell_count == 27
+    assert (
+        load_study(write_study(blocks("docs/reference/study-files.md", "yaml")[0])).cell_count == 27
+    )
 
 
 def test_the_script_that_sweeps_and_analyses(ddds, capsys):

@@ -81,14 +81,15 @@ def _try_study(study: Study, remarks: Remarks) -> str | None:
         return _try_cell(study, Trial(cell, (study.options.seed, replication), remarks), checks)
 
     corners = {cell.id: cell for cell in (_cell_at(study, 0), _cell_at(study, 1))}
-    errors = {attempt(cell, 0): cell for cell in reversed(corners.values())}
+    errors = [attempt(cell, 0) for cell in corners.values()]
     if None in errors:
-        if late := attempt(errors[None], 0, _ONCE):  # which may fail only some runs
+        sound = [*corners.values()][errors.index(None)]
+        if late := attempt(sound, 0, _ONCE):  # which may fail only some runs
             remarks.warn(f"The longer trials were cut short. {_explained(study, late)}")
         return None
     if any(attempt(*retry) is None for retry in islice(_retries(study), MOST_RETRIES)):
         return None
-    error = _explained(study, cast(BaseException, [*errors][-1]))
+    error = _explained(study, cast(BaseException, errors[0]))
     try:
         run_twin(_cell_at(study, 0), 0, study.options)
     except (Exception, SystemExit):

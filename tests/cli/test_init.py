@@ -10,7 +10,8 @@ from ddds_cli.twin.run import run_twin
 @pytest.mark.parametrize("name", ["tank", "line", "desk"])
 def test_an_example_passes_the_check_and_learns_from_its_data(name, ddds):
     result = ddds("init", name)
-    assert result.stdout.split() == [f"{name}.yaml", f"{name}.py"]
+    script = ["line_plant.py"] if name == "line" else []
+    assert result.stdout.split() == [f"{name}.yaml", f"{name}.py", *script]
     assert result.stderr == f"Next: ddds sweep {name}.yaml\n"
     assert ddds("check", f"{name}.yaml").exit_code == 0
 

@@ -199,7 +199,9 @@ def test_any_label_gives_a_name_that_a_network_accepts(labels):
 
 
 def test_the_guide(ddds):
-    script = re.search(r"```python\n(.*?)```", (DOCS / "tutorials/from-a-log.md").read_text("utf-8"), re.S)[1]
+    script = re.search(
+        r"```python\n(.*?)```", (DOCS / "tutorials/from-a-log.md").read_text("utf-8"), re.S
+    )[1]
     Path("script.py").write_text(script)
     runpy.run_path("script.py")
     follow("tutorials/from-a-log.md", ddds)
