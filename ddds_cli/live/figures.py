@@ -18,8 +18,8 @@ MAX_POINTS = 5000
 
 
 def drawings(history: History, truth: Mapping[str, Floats], time_label: str) -> Iterator[c.Drawing]:
-    panels = _Panels(history, time_label)
-    estimated = [name for name in history.names if f"{name}_low" in history.names]
+    estimated = _titles(history, truth)
+    panels = _Panels(history, time_label, estimated)
     ahead = [name for name in estimated if name.endswith("_forecast")]
     now = [name for name in estimated if not name.endswith(("_forecast", "_smoothed"))]
 
@@ -44,11 +44,21 @@ def drawings(history: History, truth: Mapping[str, Floats], time_label: str) -> 
         yield panels.drawing("Forecasts", "Each at the time when it was made.")
 
 
+def _titles(history: History, truth: Mapping[str, Floats]) -> dict[str, str]:
+    """For the names with an interval. Those with the very same lines share a panel."""
+    alike: dict[tuple[bytes, ...], list[str]] = {}
+    for name in history.names:
+        if f"{name}_low" in history.names:
+            lines = (history.band(name), *([truth[name]] if name in truth else []))
+            alike.setdefault(tuple(line.tobytes() for line in lines), []).append(name)
+    return {names[0]: " and ".join(names) for names in alike.values()}
+
+
 class _Panels:
     """A panel per name over the run's time, with the stretches of misfit shaded."""
 
-    def __init__(self, history: History, time_label: str) -> None:
-        self.history, self.time_label = history, time_label
+    def __init__(self, history: History, time_label: str, titles: Mapping[str, str]) -> None:
+        self.history, self.time_label, self.titles = history, time_label, titles
         self.stride = ceil(len(history.times) / MAX_POINTS)
         self.shown = slice(None, None, self.stride)
         self.times: Any = history.times[self.shown]
@@ -59,7 +69,7 @@ class _Panels:
         self.figure, rows = c.canvas(0.8 + 1.35 * len(names), len(names), sharex=True)
         misfit = self.history.column("misfit")[self.shown] > 0
         for [axes], name in zip(rows, names, strict=True):
-            axes.set_title(c.shortened(name, 80))
+            axes.set_title(c.shortened(self.titles.get(name, name), 80))
             if misfit.any():
                 shade: dict[str, Any] = {
                     "color": c.VERMILION,

@@ -43,7 +43,7 @@ class NetworkModel(Model[Particles]):
     leg_length: ClassVar[float]  # of a truth
 
     truth_follows_inputs = True
-    headline = "grid_station_rmse"
+    headline = "station_rmse"
 
     @cached_property
     def values(self) -> Values:

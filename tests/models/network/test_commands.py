@@ -3,6 +3,7 @@
 import shutil
 from io import StringIO
 from pathlib import Path
+from textwrap import dedent
 
 import pandas as pd
 import pytest
@@ -70,6 +71,28 @@ def test_a_stored_study_runs_anywhere_and_notices_a_changed_network(ddds, clinic
     assert ddds("sweep", study).exit_code == 0
     Path("clinic.yaml").write_text(CLINIC.replace("lognormal", "gamma"))
     assert ddds("sweep", study).exit_code == 2
+
+
+@pytest.mark.parametrize(("levels", "score"), [("dt", "grid_station"), ("particles", "station")])
+def test_stale_estimates_count_only_where_dt_is_swept(ddds, write_study, levels, score):
+    write_study(CLINIC, "clinic.yaml")
+    study = "model: clinic.yaml\nname: x\nreplications: 2\nset: {horizon: 100}\n"
+    ddds("sweep", write_study(f"{study}sweep: {{{levels}: [10, 20]}}"), "--jobs", 1)
+    assert f"by {score}_rmse" in ddds("analyze", "results/x", "--no-files").stdout
+
+
+def test_a_lone_station_is_scored_once(ddds, clinic):
+    network = """
+    time_unit: min
+    arrivals: {jobs: {to: desk, rate: 0.2}}
+    stations: {desk: {servers: 1, time: {exponential: {mean: 4}}}}
+    sensors: {came: {count: entry}, left: {count: exit}}
+    """
+    study = clinic(network=dedent(network))
+    Path("counts.csv").write_text(ddds("emulate", study, "--speed", 0, "--truth", "t.csv").stdout)
+    said = ddds("assimilate", study, "counts.csv", "--truth", "t.csv", "--report", "r.html").stderr
+    assert said.count(": RMSE") == 1 and "desk and in_system: RMSE" in said
+    assert Path("r.html").read_text("utf-8").count("desk and in_system") == 1
 
 
 def test_an_input_drives_the_truth_and_the_filter(ddds, clinic):
