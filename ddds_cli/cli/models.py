@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 
 def models(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="A model, as a study would name it.")
+        str | None,
+        typer.Argument(metavar="[NAME]", help="A built-in model, your own, or a study."),
     ] = None,
 ) -> None:
     """List the models, or one model's settings, defaults and units."""

@@ -3,10 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from inspect import cleandoc
+from pathlib import Path
 
 from ddds_cli.contract.settings import Setting
-from ddds_cli.models.registry import BUILT_IN, find_model
+from ddds_cli.errors import InputError
+from ddds_cli.models.network.source import ENDINGS
+from ddds_cli.models.registry import BUILT_IN, ModelSource, find_model
+from ddds_cli.notation.keys import fold
+from ddds_cli.notation.yaml_tree import Pairs, read_tree
 from ddds_cli.study.catalogue import settings_of
+from ddds_cli.study.reader import load_study
 
 
 @dataclass(frozen=True)
@@ -21,10 +27,10 @@ class ModelDescription:
 
 
 def describe_models(name: str | None = None) -> list[ModelDescription]:
-    """The model that a study would get for this name, or all built-in ones."""
+    """The model that a study would get for this name, that of a study file, or all built-ins."""
     descriptions = []
     for reference in [name] if name else BUILT_IN:
-        model = find_model(reference).load()
+        model = _source(reference).load()
         summary = cleandoc(model.__doc__ or "").partition("\n")[0]
         descriptions.append(
             ModelDescription(
@@ -38,3 +44,16 @@ def describe_models(name: str | None = None) -> list[ModelDescription]:
             )
         )
     return descriptions
+
+
+def _source(reference: str) -> ModelSource:
+    is_study = reference.casefold().endswith(ENDINGS) and _names_a_model(Path(reference))
+    return load_study(reference, open_ended=True).source if is_study else find_model(reference)
+
+
+def _names_a_model(path: Path) -> bool:
+    try:
+        root = read_tree(path)
+    except InputError:  # the network's reader will say why, or take a larger file
+        return False
+    return isinstance(root, Pairs) and any(fold(key.text) == "model" for key, _ in root.pairs)

@@ -65,3 +65,9 @@ def test_live_commands_keep_a_models_prints_and_exceptions_out_of_the_data(ddds)
     result = ddds("assimilate", "tank.yaml", "levels.csv", *one_cell[1:])
     assert result.exit_code == 2
     assert "tank.py, line 25: The model raises AssertionError: burst." in result.stderr
+
+
+@pytest.mark.parametrize(("name", "setting"), [("tank", "leak"), ("helpdesk", "agents.time.mean")])
+def test_a_study_stands_for_its_model(ddds, name, setting):
+    ddds("init", name)
+    assert setting in ddds("models", f"{name}.yaml").stdout
