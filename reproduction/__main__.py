@@ -30,11 +30,10 @@ is otherwise **undecided**. Intervals are per claim, and not widened for the num
 """
 
 
-def first_screen(parts: list[Conclusions]) -> str:
+def first_screen(parts: list[Conclusions], *further: str) -> str:
     rows = [(name, *tally(found)) for part in parts for name, found in part.verdicts.items()]
-    findings = [
-        fill(f"- {text}", 100, subsequent_indent="  ") for p in parts for text in p.findings
-    ]
+    texts = [*(text for part in parts for text in part.findings), *further]
+    findings = [fill(f"- {text}", 100, subsequent_indent="  ") for text in texts]
     return "\n".join(
         [
             "# Do the published claims hold?\n",
@@ -91,7 +90,8 @@ def main() -> None:
         print(first_screen(conclusions), *sections, sep="\n")
     else:
         sections.append(real_queue(options.out, jobs))
-        PAGE.write_text("\n".join([first_screen(conclusions), METHOD, *sections]), encoding="utf-8")
+        opening = first_screen(conclusions, call_centre.finding(sections[-1]))
+        PAGE.write_text("\n".join([opening, METHOD, *sections]), encoding="utf-8")
     if not options.no_reports:
         ddds("analyze", options.out)
 

@@ -5,6 +5,7 @@ DDDS_BANK_DATA names the folder with its log. Without it, the page keeps the sec
 
 import json
 import os
+import re
 from pathlib import Path
 from textwrap import fill
 
@@ -123,6 +124,12 @@ def judged(runs: pd.DataFrame, claim: Claim, score: str) -> tuple[str, str]:
     return found.text(3 if sign > 0 else 2), verdict
 
 
+def finding(section: str) -> str:
+    """For the first screen. It is taken from the text, which outlasts the data."""
+    (counts,) = re.findall(r"Of \d+ claims[^.]*\.", " ".join(section.split()))
+    return f"**[A real queue](#a-real-queue)**, over five days. {counts}"
+
+
 def section(results: Path) -> str:
     runs = pd.concat([load(results, name) for name in GRIDS])
     rows, verdicts = [], {score: [] for score in SCORES}
@@ -154,10 +161,9 @@ def section(results: Path) -> str:
 
 Which of the 2022 paper's claims hold when the truth is no simulation? Here the truths are five days
 of [a bank's call centre](background/call-centre.md), by [`history:`](how-to/histories.md).
-The model is what `ddds discover` finds in those same days, and the filter is the paper's.
-Δt is in minutes.
-ε and ε′ are the error of one count, whatever it spans, and are varied at Δt = 5 and N = 400.
-`make reproduce` repeats this part only if `DDDS_BANK_DATA` names the data.
+The model is what `ddds discover` finds in those same days, and the filter is the paper's. Δt is in
+minutes. ε and ε′ are the error of one count, whatever it spans, and are varied at Δt = 5 and
+N = 400. `make reproduce` repeats this part only if `DDDS_BANK_DATA` names the data.
 
 Both scores are of the calls in the centre: the paper's `dcor` at the assimilation times, and the
 RMSE at every minute, which also charges for an estimate that is out of date. Less than 0.02, or
