@@ -19,7 +19,7 @@ from ddds_cli.engines.cloning.objects.parts import Uncopyable, named
 from ddds_cli.engines.cloning.program import Program, code_slot
 from ddds_cli.engines.cloning.refusals import LenientCopier, no_clock, reachable, refusal
 from ddds_cli.engines.cloning.simulators import Simulator
-from ddds_cli.engines.cloning.statics import ABSENT, Names, Statics
+from ddds_cli.engines.cloning.statics import ABSENT, Key, Names, Slot, Statics
 
 _TESTED = ("3.11", "3.12", "3.13")
 _OURS = re.compile(r"ddds_cli\.(?!engines\.cloning)")
@@ -53,6 +53,7 @@ class Stage:
         self.scripts: dict[str, Any] = {}
         self.stopped_clock: Any = None  # where `until_run` last stopped
         self._undo: list[tuple[Any, Any]] = []
+        self._left_outside: set[Key] = set()  # not to be taken for new, once a world has run
         if rewrite:
             self.program.swaps += [(code_slot(f), code) for f, code in simulator.new_code.items()]
         with _turn, redirect_stdout(sys.stderr):
@@ -175,22 +176,25 @@ class Stage:
                 break
         raise no_clock(len(clocks), self.simulator.clock_name)
 
-    def _holds_ddds(self, value: Any) -> bool:
-        kinds = (type(part) for *_, part in reachable([value], self.program))
-        return any(_OURS.match(base.__module__) for kind in kinds for base in kind.__mro__)
+    def _stays_outside(self, slot: Slot) -> bool:
+        """A filter in a user's script, or a library's lock or cache, belongs to no world."""
+        kinds = (type(part) for *_, part in reachable([slot.get()], self.program))
+        if any(_OURS.match(base.__module__) for kind in kinds for base in kind.__mro__):
+            return True
+        if self.program.is_own(home_of(slot.owner)):
+            return False
+        (copier := LenientCopier(self.program.definitions)).copy(slot.get())
+        return bool(copier.left)
 
     def _add_slots(self, *, existed: bool) -> None:
         for slot in self.program.state_slots():
-            if slot.key in self.statics.keys:
+            if slot.key in self.statics.keys or (slot.key in self._left_outside and not existed):
                 continue
             is_outside = existed and slot.owner not in self.program.scripts
-            if is_outside and self._holds_ddds(slot.get()):  # such as a filter, in a user's script
-                continue
-            if is_outside and not self.program.is_own(home_of(slot.owner)):
-                (copier := LenientCopier(self.program.definitions)).copy(slot.get())
-                if copier.left:  # a library's lock or cache
-                    continue
-            self.statics.add(slot, slot.get() if is_outside else ABSENT)
+            if is_outside and self._stays_outside(slot):
+                self._left_outside.add(slot.key)
+            else:
+                self.statics.add(slot, slot.get() if is_outside else ABSENT)
         self._names = Names(self.program.owners.values())
 
 

@@ -97,3 +97,32 @@ def test_tracebacks_and_debuggers_see_the_users_lines():
         world = stage.copy(start(stage, zoo.statics))
         seen = stage.within(world, lines_run, world.clock)
     assert seen == lines_run(zoo.started(zoo.statics)[0])
+
+
+OWN_SCRIPT = """
+import simpy
+from ddds_cli import FilterSettings
+
+SETTINGS = FilterSettings(particles=3)
+
+
+class Adapter:
+    pass
+
+
+def build(world):
+    global made_by_the_model
+    made_by_the_model, world.system = [SETTINGS.particles], simpy.Environment()
+"""
+
+
+def test_a_new_global_of_the_model_does_not_cost_the_script_its_own(tmp_path, monkeypatch):
+    (tmp_path / "own_script.py").write_text(OWN_SCRIPT)
+    monkeypatch.syspath_prepend(tmp_path)
+    script = importlib.import_module("own_script")
+    before, stage = dict(vars(script)), Stage(script.Adapter, SimPy())
+    with stage.open():
+        for _ in range(2):
+            world = stage.start(None, script.build)
+            assert stage.within(world, lambda: script.made_by_the_model) == [3]
+    assert vars(script) == before
