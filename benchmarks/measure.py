@@ -1,5 +1,6 @@
 """What all benchmarks share: timing, peak memory, and the table of results."""
 
+import gc
 import subprocess
 import sys
 import time
@@ -48,6 +49,7 @@ def side_by_side(*contenders: Callable[[], object], rounds: int = 5) -> list[flo
     best = [float("inf")] * len(contenders)
     for _ in range(rounds):
         for index, contender in enumerate(contenders):
+            gc.collect()  # or one would pay for another's garbage
             started = time.process_time()
             contender()
             best[index] = min(best[index], time.process_time() - started)
