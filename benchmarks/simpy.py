@@ -53,7 +53,7 @@ def cost(name: str) -> Iterator[Figure]:
     model, plain, dt = CASES[name]
     usual, frequent = (partial(filtered, model, data_of(model, 1, each)) for each in (dt, dt / 4))
     contenders = (partial(repeated, plain), usual, partial(usual, resample_below=1), frequent)
-    alone, *whole = side_by_side(*contenders, rounds=2)
+    alone, *whole = side_by_side(*contenders)
     detail = (
         f"plain {alone:.2f} s; {whole[1] / alone:.2g} when resampled at every step, "
         f"{whole[2] / alone:.2g} at dt {dt / 4:g}"
