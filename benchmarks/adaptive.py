@@ -94,8 +94,7 @@ def at_equal_cpu(ours: pd.DataFrame, theirs: pd.DataFrame) -> Iterator[Figure]:
     adaptive, bootstrap, tenfold = cpu_seconds()
     detail = (
         f"{1e3 * adaptive:.1f} against {1e3 * bootstrap:.1f} ms, one run at a time; "
-        f"{ours.seconds.mean() / theirs.seconds.mean():.1f} in a sweep, where bootstrap's runs "
-        "advance together"
+        f"{ours.seconds.mean() / theirs.seconds.mean():.1f} in a sweep of both"
     )
     yield Figure("CPU / bootstrap's", adaptive / bootstrap, "at most", 4, detail)
     particles = int(round(1000 + 9000 * (adaptive - bootstrap) / (tenfold - bootstrap), -3))
