@@ -9,7 +9,7 @@ from ddds_cli.contract.settings import Setting
 from ddds_cli.errors import InputError
 from ddds_cli.models.network.source import ENDINGS
 from ddds_cli.models.registry import BUILT_IN, ModelSource, find_model
-from ddds_cli.notation.keys import fold
+from ddds_cli.notation.keys import match_key
 from ddds_cli.notation.yaml_tree import Pairs, read_tree
 from ddds_cli.study.catalogue import settings_of
 from ddds_cli.study.reader import load_study
@@ -56,4 +56,4 @@ def _names_a_model(path: Path) -> bool:
         root = read_tree(path)
     except InputError:  # the network's reader will say why, or take a larger file
         return False
-    return isinstance(root, Pairs) and any(fold(key.text) == "model" for key, _ in root.pairs)
+    return isinstance(root, Pairs) and any(match_key(key.text, ["model"]) for key, _ in root.pairs)
