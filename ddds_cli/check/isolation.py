@@ -72,7 +72,7 @@ def _run_child(trials: Callable[[], object], packages: Collection[str], writer: 
         writer.send(outcome)
         os._exit(0)
 
-    lookout = Lookout(alarm=finish)
+    lookout = Lookout(finish, packages)
     compiled: list[bool] = []
 
     def pulse(_number: int, innermost: FrameType | None) -> None:

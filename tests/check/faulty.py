@@ -406,6 +406,35 @@ class StallsInSimpy(Walker):
 
 
 # zero-time loop
+class StallsInTwoBusyProcesses(Walker):
+    def move(self, state, now, span, rng):
+        def process(env, inbox, outbox):
+            while True:
+                yield inbox.get()  # fault
+                state["x"] += sum(rng.random() for _ in range(200))
+                yield outbox.put("again")
+
+        env = simpy.Environment()
+        left, right = simpy.Store(env), simpy.Store(env)
+        left.put("first")
+        env.process(process(env, left, right))
+        env.process(process(env, right, left))
+        env.run(until=span)
+
+
+# zero-time loop
+class StallsInAProcessThatNeverWaits(Walker):
+    def move(self, state, now, span, rng):
+        def process(env):
+            yield env.timeout(0)
+            any(iter(lambda: False, True))  # fault
+
+        env = simpy.Environment()
+        env.process(process(env))
+        env.run(until=span)
+
+
+# zero-time loop
 class StallsInItsOwnLoop(Walker):
     def move(self, state, now, span, rng):
         end = now + span
