@@ -1,7 +1,9 @@
 """Random programs: copied at every `yield`, each must do what Python does with the original."""
 
 import ast
+import inspect
 import random
+import traceback
 from textwrap import indent
 
 import pytest
@@ -110,13 +112,30 @@ def trace(code, seed, copying):
             if copying:
                 generator, log = Copier().copy((generator, log))
                 kept.append(generator)
+            seen.append(generator.gi_frame.f_lineno)
+            was_handling = is_handling(generator)
             if turn and rng.random() < 0.15:
                 seen.append(generator.throw(rng.choice([KeyError, ValueError])(turn)))
             else:
                 seen.append(generator.send(rng.randrange(6) if turn else None))
     except Exception as end:
         seen.append((repr(end), repr(end.__context__)))
-    return repr((seen, log))
+        # An exception that was copied while in hand has lost its traceback.
+        if not isinstance(end, StopIteration) and not was_handling:
+            return repr((seen, log)), traceback.extract_tb(end.__traceback__)[-1].lineno
+    return repr((seen, log)), None
+
+
+def is_handling(value):
+    """A rewritten generator has its exceptions, and the generator it waits for, in variables."""
+    if inspect.isgenerator(value) and value.gi_frame:
+        return any(map(is_handling, value.gi_frame.f_locals.values()))
+    return isinstance(value, Exception)
+
+
+def differs(rewritten, original, run):
+    (done, line), (wanted, wanted_line) = trace(rewritten, run, True), trace(original, run, False)
+    return done != wanted or line not in (None, wanted_line)
 
 
 def mismatches(seeds):
@@ -125,7 +144,7 @@ def mismatches(seeds):
         rewritten = compile_tree(ast.parse(text), "program", {})
         assert not any(file == "program" for file, _ in UNSUPPORTED)
         original = compile(text, "program", "exec")
-        if any(trace(rewritten, run, True) != trace(original, run, False) for run in range(4)):
+        if any(differs(rewritten, original, run) for run in range(4)):
             yield seed
 
 

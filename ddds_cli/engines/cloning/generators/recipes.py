@@ -80,7 +80,8 @@ class Recipe:
     @cached_property
     def entry(self) -> CodeType:
         """The version that skips. All its cells are free variables, so that they can be given."""
-        code, at = self.code, self._body[0]
+        # Lines are stored relative to the first, so both versions must be defined on the same one.
+        code, at = self.code, ast.Pass(lineno=self.code.co_firstlineno, col_offset=0)
         cells = [*code.co_cellvars, *code.co_freevars]
         # From Python 3.12, a comprehension's variable is listed here, and may hide a global.
         read = {i.argval for i in dis.get_instructions(code) if i.opname == "LOAD_GLOBAL"}
@@ -95,9 +96,7 @@ class Recipe:
         inner = self._compile(statements(template, at, BODY=body))
         while not inner.co_flags & CO_GENERATOR:
             inner = next(each for each in inner.co_consts if isinstance(each, CodeType))
-        return inner.replace(
-            co_name=code.co_name, co_qualname=code.co_qualname, co_firstlineno=code.co_firstlineno
-        )
+        return inner.replace(co_name=code.co_name, co_qualname=code.co_qualname)
 
 
 _layouts: dict[int, tuple[CodeType, Recipe | None, list[str]]] = {}

@@ -81,6 +81,11 @@ FAULTS = {
     "does not lead to a `simpy.Environment`": {"build": "3"},
     "ended without running": {"build": "until_run(shop.Shop)  # fault"},
     "assigns no `GAP`": {"build": "until_run('shop.py', GAP=2)  # fault"},
+    "ZeroDivisionError": {"work": f"{WAIT}\n1 / (self.done - 5)  # fault"},
+    "IndexError": {
+        "work": "yield self.env.process(self.help())",
+        "more": f"    def help(self):\n        {WAIT}\n        range(5)[self.done]  # fault",
+    },
     "The counter `made` falls": {"work": f"{WAIT}\nself.done %= 3"},
 }
 
@@ -99,9 +104,9 @@ def test_it_says_which_delays_are_redrawn(check):
     verdict = check(work=f"{WAIT}\nyield self.env.timeout(1)\n{used}")
     assert not verdict.warnings
     assert verdict.notes[1:] == (
-        "Delay at shop.py, line 12: redrawn.",
-        "Delay at shop.py, line 13: fixed.",
-        "Delay at shop.py, line 15: inherited, as the number is also used elsewhere.",
+        "Delay at shop.py, line 13: redrawn.",
+        "Delay at shop.py, line 14: fixed.",
+        "Delay at shop.py, line 16: inherited, as the number is also used elsewhere.",
     )
 
 
@@ -109,7 +114,7 @@ def test_it_warns_when_copies_barely_differ(check):
     start = "self.gaps = [random.randint(1, 3) for _ in range(999)]"
     (warning,) = check(start, "yield self.env.timeout(self.gaps.pop())").warnings
     assert "barely differ" in warning
-    assert "shop.py, line 12" in warning
+    assert "shop.py, line 13" in warning
 
 
 def test_it_warns_of_a_setting_that_write_puts_in_the_wrong_place(check):
