@@ -17,6 +17,7 @@ _UNCHANGEABLE: set[type] = {
     *(np.bool_, np.int32, np.int64, np.float32, np.float64, np.str_),
 }
 _all_unchangeable = _UNCHANGEABLE.issuperset
+_IMMUTABLE_TYPE = 1 << 8  # marks a type written in C
 _COPY_HOOKS = ("__new__", "__reduce_ex__", "__reduce__", "__getstate__")
 _OPTIONAL_COPY_HOOKS = ("__deepcopy__", "__setstate__", "__slots__")
 
@@ -76,6 +77,7 @@ def _is_plain_class(kind: Any) -> bool:
     """Whether all of an instance is in its `__dict__`, and it has no way of its own to copy."""
     return (
         kind.__dictoffset__ != 0
+        and not any(base.__flags__ & _IMMUTABLE_TYPE for base in kind.__mro__[:-1])
         and all(getattr(kind, hook) is getattr(object, hook) for hook in _COPY_HOOKS)
         and not any(hasattr(kind, hook) for hook in _OPTIONAL_COPY_HOOKS)
     )

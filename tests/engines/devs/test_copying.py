@@ -73,3 +73,7 @@ def test_a_job_that_two_components_hold_stays_one_job():
     job.load = [job]
     queue, server = copy_states([[job], {"serving": job}])
     assert queue[0] is server["serving"] is queue[0].load[0] is not job
+
+
+def test_a_state_may_hold_a_function_of_numpy():
+    assert copy_state(Job(np.maximum)).load is np.maximum

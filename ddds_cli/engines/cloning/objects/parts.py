@@ -10,7 +10,8 @@ from ddds_cli.engines.cloning.objects.sharing import Unchanging
 Named = TypeVar("Named")
 BY_NAME: dict[str, Any] = {}  # saved worlds refer to these, so each name is part of that format
 
-_HEAP_TYPE, _NO_INSTANCES = 1 << 9, 1 << 7
+_HEAP_TYPE = 1 << 9
+_OF_C_TYPES = 1 << 7 | 1 << 8  # no instances, immutable: a `class` statement sets neither
 _OF_EXCEPTIONS = ("args", "__cause__", "__context__")
 
 
@@ -49,7 +50,7 @@ class Whole(Unchanging):
 def is_plain(kind: type) -> bool:
     """Whether `__dict__` and `__slots__` hold all that there is to an instance."""
     return not kind.__module__.startswith(("pandas", "threading")) and all(
-        base.__flags__ & (_HEAP_TYPE | _NO_INSTANCES) == _HEAP_TYPE
+        base.__flags__ & (_HEAP_TYPE | _OF_C_TYPES) == _HEAP_TYPE
         and isinstance(vars(base).get("__new__"), staticmethod | None)
         for base in kind.__mro__[:-1]
     )

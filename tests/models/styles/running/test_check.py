@@ -7,7 +7,7 @@ from ddds_cli import InputError, check_model
 pytestmark = pytest.mark.usefixtures("quick_law")
 
 MODEL = """
-import datetime, random, threading, weakref
+import datetime, random, sqlite3, threading, weakref
 import simpy
 
 class Shop:
@@ -54,6 +54,7 @@ def check(write_study):
 FAULTS = {
     "`log` holds an open file": {"start": "self.log = open(__file__)  # fault"},
     "`LOG` holds an open file": {"more": "LOG = open(__file__)  # fault", "start": "LOG.name"},
+    "`base` holds a `Connection`": {"start": "self.base = sqlite3.connect(':memory:')  # fault"},
     "`locks` holds a lock": {"start": "self.locks = [threading.Lock()]  # fault"},
     "`me` holds a weak reference": {"work": f"me = weakref.ref(self)  # fault\n{WAIT}"},
     "generator expression": {"work": f"for _ in (n for n in 'ab'):  # fault\n    {WAIT}"},
