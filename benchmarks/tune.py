@@ -2,7 +2,6 @@
 
 `python -m benchmarks.tune` takes about 20 minutes. The races are those of the command, with their
 runs made in this process. `--keep FOLDER` stores the runs, for another try of the rules.
-`--pooled` halves the time: the other seeds' runs then stand in for the reference's later stages.
 """
 
 import argparse
@@ -44,7 +43,6 @@ MARGIN = Margin.parse(USUAL_MARGIN)
 REFERENCE_SEED, SEEDS = 1, range(2, 22)
 # Each stage of the reference is for the cells that so far lose at most this many margins.
 STAGES = (np.inf, 1.75, 1.25)
-WELL_KNOWN = 150  # truths; the best of cells with fewer would be mostly luck
 FULL_SWEEP = 100
 BASELINES_TIMED = 5
 COLUMNS = ["merit", "particle_steps", "seconds"]
@@ -79,10 +77,6 @@ class Runs:
         )
         self.save()
         return found.reshape(len(COLUMNS), truths, len(cells)).transpose(0, 2, 1)
-
-    def frame(self) -> pd.DataFrame:
-        rows = [[*key.split("-"), made[0]] for key, made in self._made.items()]
-        return pd.DataFrame(rows, columns=["seed", "cell", "truth", "merit"])
 
     def save(self) -> None:
         if self._file:
@@ -141,22 +135,7 @@ def reference_losses(runs: Runs, field: Field, picks: Sequence[int]) -> np.ndarr
     return losses
 
 
-def pooled_losses(made: pd.DataFrame, field: Field, without: int) -> np.ndarray:
-    """In margins, from all runs but one seed's: least squares for each cell and each truth."""
-    numbers = {cell.id: number for number, cell in enumerate(field.cells)}
-    made = made[(made["seed"] != str(without)) & made["cell"].isin(numbers)]
-    cells, merits = made["cell"].map(numbers).to_numpy(), made["merit"].to_numpy()
-    truths = pd.factorize(made["seed"] + "-" + made["truth"])[0]
-    counts, ease = np.bincount(cells), np.zeros(truths.max() + 1)
-    for _ in range(150):
-        scores = np.bincount(cells, merits - ease[truths]) / counts
-        ease = np.bincount(truths, merits - scores[cells]) / np.bincount(truths)
-        ease -= ease.mean()
-    best = scores[counts >= WELL_KNOWN].max()
-    return (best - scores) / MARGIN.at(best)
-
-
-def figures(name: str, keep: Path | None, pooled: bool) -> Iterator[Figure]:
+def figures(name: str, keep: Path | None) -> Iterator[Figure]:
     runs = Runs(CASES[name], keep and keep / f"{name}.parquet")
     study = runs.study
     (field,) = fields_of(study)
@@ -166,12 +145,8 @@ def figures(name: str, keep: Path | None, pooled: bool) -> Iterator[Figure]:
     seconds = dict(zip((cell.id for cell in [*field.cells, *blind]), prices, strict=True))
     outcomes = [tuned(runs, field, seed, seconds) for seed in SEEDS]
     picks = [outcome.pick for outcome in outcomes]
-    if pooled:
-        made = runs.frame()
-        losses = np.array([pooled_losses(made, field, seed) for seed in SEEDS])
-    else:
-        losses = np.tile(reference_losses(runs, field, picks), (len(picks), 1))
-    lost, within = losses[np.arange(len(picks)), picks], losses <= 1
+    losses = reference_losses(runs, field, picks)
+    lost, within = losses[picks], losses <= 1
 
     full = FULL_SWEEP * sum(prices)
     shares = [100 * outcome.seconds / full for outcome in outcomes]
@@ -180,14 +155,12 @@ def figures(name: str, keep: Path | None, pooled: bool) -> Iterator[Figure]:
     good = sum((lost <= 1) & [outcome.is_shown for outcome in outcomes])
     truths = np.mean([outcome.truths for outcome in outcomes])
     detail = (
-        f"{within.sum(1).mean():.0f} cells are; the picks lose {lost.mean():.2f} margins, at "
+        f"{within.sum()} cells are; the picks lose {lost.mean():.2f} margins, at "
         f"most {lost.max():.2f}, and were confirmed on {truths:.0f} truths"
     )
     yield Figure(f"{name}: picks within the margin", good, "at least", len(SEEDS) - 1, detail)
     costs = costs_of(field.cells, steps)
-    by_clock, by_work = (
-        np.mean(each[picks] / np.where(within, each, np.inf).min(1)) for each in (clock, costs)
-    )
+    by_clock, by_work = (np.mean(each[picks] / each[within].min()) for each in (clock, costs))
     doubt = np.exp(np.log(costs / clock).std())
     detail = f"by counted work {by_work:.2f}; work predicts the clock within a factor {doubt:.2f}"
     yield Figure(f"{name}: their CPU over the cheapest's", by_clock, "at most", 2, detail)
@@ -197,7 +170,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.tune", description=__doc__)
     parser.add_argument("--only", choices=CASES)
     parser.add_argument("--keep", type=Path, metavar="FOLDER")
-    parser.add_argument("--pooled", action="store_true")
     options = parser.parse_args()
     names = [options.only] if options.only else CASES
-    report(figure for name in names for figure in figures(name, options.keep, options.pooled))
+    report(figure for name in names for figure in figures(name, options.keep))
