@@ -61,10 +61,10 @@ def place_of_error(error: BaseException, packages: Collection[str] = ()) -> Plac
     if isinstance(error, InputError) and error.place:
         return error.place
     # SimPy raises a copy of a process's exception, whose traceback lacks the process.
-    original = error.__cause__
-    if type(original) is type(error) and (place := place_of_error(original, packages)):
-        return place
-    frames = reversed(list(traceback.walk_tb(error.__traceback__)))
+    chain = [error]
+    while type(cause := chain[-1].__cause__) is type(error) and id(cause) not in map(id, chain):
+        chain.append(cause)
+    frames = reversed([line for each in chain for line in traceback.walk_tb(each.__traceback__)])
     return next(filter(None, (users_place(*frame, packages) for frame in frames)), None)
 
 

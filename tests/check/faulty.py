@@ -393,6 +393,13 @@ class MisspellsEventKind(Clocked):
         return Coupled({"clock": Clock()}, [("clock.tick", "ticks")])
 
 
+# raises KeyError
+class RaisesFromItself(Walker):
+    def move(self, state, now, span, rng):
+        error = KeyError("stock")
+        raise error from error  # fault
+
+
 # zero-time loop
 class StallsInSimpy(Walker):
     def move(self, state, now, span, rng):
